@@ -1,0 +1,122 @@
+"""A policy and its prices, stored by epoch. Every array's last axis is epochs or slots."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.expand import expand
+from .checks import Array
+from .costs import Convex, DecodingCost, decoding_energy, power_for
+from .nodes import Supply
+
+
+def per_slot(values: Array, ends: Array | None, slots: int) -> Array:
+    """Repeat each epoch's values through its slots. `ends` is None if every slot is an epoch."""
+    if ends is None or values.shape[-1] == slots:
+        return values
+    if values.ndim == 1:
+        out = np.empty(slots)
+        expand(ends, values, out)
+        return out
+    out = np.empty((len(values), slots))
+    for row, target in zip(values, out, strict=True):
+        expand(ends, np.ascontiguousarray(row), target)
+    return out
+
+
+class Schedule:
+    """What a `Solution` expands. Subclasses derive some of it on demand."""
+
+    awake: Array | None = None
+    processing = 0.0
+
+    def __init__(
+        self,
+        slots: int,
+        ends: Array | None,
+        rates: Array,
+        powers: Array,
+        spent: Array,
+        prices: Array,
+    ) -> None:
+        self.slots, self.ends, self.rates = slots, ends, rates
+        self._powers, self._spent, self._prices = powers, spent, prices
+
+    def powers(self) -> Array:
+        return self._powers
+
+    def spent(self) -> Array:
+        return self._spent
+
+    def prices(self) -> Array:
+        return self._prices
+
+    def draws(self) -> Sequence[Array]:
+        """What is taken from each supply."""
+        return list(self.spent())
+
+    def charge_clipping(self, supplies: Sequence[Supply | None]) -> None:
+        """Correct the prices of the nodes whose arrivals go through their batteries."""
+        if any(supply is not None and supply.clipped is not None for supply in supplies):
+            prices = per_slot(self._prices, self.ends, self.slots)
+            self._prices = np.array(
+                [
+                    row if supply is None else supply.marginal_prices(row)
+                    for supply, row in zip(supplies, prices, strict=False)
+                ]
+            )
+
+
+class ChainSchedule(Schedule):
+    """A link or a chain of hops, whose powers and spending follow from its rates."""
+
+    def __init__(
+        self,
+        slots: int,
+        ends: Array | None,
+        rates: Array,
+        prices: Array,
+        gains: Sequence[float | Array],
+        costs: Sequence[DecodingCost],
+        scale: float,
+        awake: Array | None = None,
+    ) -> None:
+        self.slots, self.ends, self.rates, self._prices = slots, ends, rates, prices
+        self.gains, self.scale, self.awake = gains, scale, awake
+        self.costs: Sequence[DecodingCost | Array] = costs
+        if Convex in map(type, costs):
+            # The caller's function may not pickle, and may change, so it is not kept.
+            self.costs = [self._decoding(hop) for hop in range(len(costs))]
+
+    def _while_awake(self, hop: int) -> Array:
+        rates = self.rates if self.rates.ndim == 1 else self.rates[hop]
+        if self.awake is None:
+            return rates
+        return np.divide(rates, self.awake, out=np.zeros_like(rates), where=self.awake > 0)
+
+    def _decoding(self, hop: int) -> Array:
+        cost = self.costs[hop]
+        if isinstance(cost, np.ndarray):
+            return cost
+        energy = decoding_energy(cost, self._while_awake(hop), self.scale)
+        return energy if self.awake is None else self.awake * energy
+
+    def powers(self) -> Array:
+        rows = [
+            power_for(self._while_awake(hop), gain, self.scale)
+            for hop, gain in enumerate(self.gains)
+        ]
+        return rows[0] if self.rates.ndim == 1 else np.array(rows)
+
+    def spent(self) -> Array:
+        spent = np.zeros((len(self.gains) + 1, self.rates.shape[-1]))
+        spent[:-1] = self.powers()
+        if self.awake is not None:
+            spent[0] = self.awake * (spent[0] + self.processing)
+        for hop in range(len(self.gains)):
+            spent[hop + 1] += self._decoding(hop)
+        return spent
+
+    def draws(self) -> Sequence[Array]:
+        """The nodes' spending, and then what leaves the queue of data arrivals."""
+        return [*self.spent(), np.atleast_2d(self.rates)[0]]

@@ -1,0 +1,176 @@
+"""The result of every solver."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, Generic, Literal, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .checks import Array
+from .errors import ConvergenceWarning
+from .schedule import Schedule, per_slot
+
+Value = TypeVar("Value")
+Status = Literal["optimal", "local", "stalled", "iteration_limit"]
+
+TOLERANCE = 1e-8
+# A bound further than this below its objective is no rounding, and proves nothing.
+_ROUNDING = 1e-10
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
+
+
+class lazy(Generic[Value]):
+    """`functools.cached_property`, without the class-wide lock that it has in Python 3.11."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return instance.__dict__.setdefault(self.compute.__name__, self.compute(instance))
+
+
+class Frozen:
+    """A result whose attributes and arrays cannot be changed, before or after pickling."""
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in vars(self).copy().items()
+            if not isinstance(getattr(type(self), name, None), lazy)
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+
+class Solution(Frozen):
+    """A feasible policy with a proven bound on the optimum. Only solvers create one.
+
+    Per-slot arrays are read-only, and are expanded from epochs on first access.
+
+    Attributes:
+        objective: The weighted throughput.
+        throughput: The data delivered; for two users, an array with an entry for each.
+        upper_bound: A proven bound on the optimum, from the prices.
+        gap: `(upper_bound - objective) / objective`, and 0 when both are 0.
+        status: "optimal" only if `gap <= tol`; else "local", "stalled" or "iteration_limit".
+        method: The algorithm that ran.
+        iterations: Its number of iterations; 0 for a direct one.
+        history: The objective after each iteration of "water_flow" or "sca"; else None.
+        meters: The water that "water_flow" let pass after each slot; else None.
+    """
+
+    objective: float
+    throughput: Any
+    upper_bound: float
+    gap: float
+    status: Status
+    method: str
+    iterations: int = 0
+    history: Array | None = None
+    meters: Array | None = None
+    _schedule: Schedule
+
+    def _expand(self, values: Array) -> Array:
+        return read_only(per_slot(values, self._schedule.ends, self._schedule.slots))
+
+    @lazy
+    def rates(self) -> Array:
+        """Shape (N,) for one link; otherwise a row for each hop or user."""
+        return self._expand(self._schedule.rates)
+
+    @lazy
+    def powers(self) -> Array:
+        """Transmit powers, shaped as `rates`. With `processing`, the power while awake."""
+        return self._expand(self._schedule.powers())
+
+    @lazy
+    def spent(self) -> Array:
+        """Shape (nodes, N): the energy that each node spends."""
+        return self._expand(self._schedule.spent())
+
+    @lazy
+    def prices(self) -> Array:
+        """Shape (nodes, N): the objective gained per unit of extra energy."""
+        return self._expand(self._schedule.prices())
+
+    @lazy
+    def awake(self) -> Array | None:
+        """With `processing`, the share of each slot in which the link is on; else None."""
+        return None if self._schedule.awake is None else self._expand(self._schedule.awake)
+
+    @lazy
+    def breaks(self) -> NDArray[np.int64]:
+        """The slot indices that bound the epochs, from 0 to N."""
+        ends = self._schedule.ends
+        if ends is None:
+            return read_only(np.arange(self._schedule.slots + 1))
+        return read_only(np.append(0, ends.astype(np.int64)))
+
+    def __repr__(self) -> str:
+        slots, ends = self._schedule.slots, self._schedule.ends
+        return (
+            f"Solution(status={self.status!r}, objective={self.objective:.9g}, gap={self.gap:.1e}, "
+            f"slots={slots}, epochs={slots if ends is None else ends.size}, method={self.method!r})"
+        )
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """The gap that a bound proves. It is infinite if the two cannot both be right."""
+    if 0.0 < objective < math.inf and bound >= objective * (1.0 - _ROUNDING):
+        return max((bound - objective) / objective, 0.0)
+    return 0.0 if objective == 0.0 and bound == 0.0 else math.inf
+
+
+def warn_of_gap(message: str) -> None:
+    """Warn, and blame the first line outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("ehfast."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+
+
+def certified(
+    schedule: Schedule,
+    objective: float,
+    bound: float,
+    tol: float,
+    method: str,
+    otherwise: Status = "stalled",
+    **details: Any,
+) -> Solution:
+    """The only way to a `Solution`: its status follows from its bound, or is `otherwise`."""
+    gap = relative_gap(objective, bound)
+    solution = Solution()
+    state = solution.__dict__
+    state["_schedule"], state["method"], state["gap"] = schedule, method, gap
+    state["objective"] = state["throughput"] = objective
+    if bound >= objective:
+        state["upper_bound"] = bound
+    else:
+        state["upper_bound"] = objective if gap == 0.0 else math.inf
+    state["status"] = "optimal" if gap <= tol else otherwise
+    if details:
+        solution.__setstate__(details)
+    if gap > tol and otherwise != "local":
+        warn_of_gap(
+            f"{method} ended with status {otherwise!r}: the policy is feasible, "
+            f"but its gap {gap:.2e} is above tol={tol:.2e}"
+        )
+    return solution

@@ -1,0 +1,107 @@
+"""Directional water-filling for one transmitter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import water_fill as kernel
+from ..model.checks import Array, as_number, as_parameter, check_parameter
+from ..model.costs import BITS
+from ..model.memory import require_memory
+from ..model.nodes import UNLIMITED, Node, Supply
+from ..model.schedule import Schedule
+from ..model.solution import TOLERANCE, Solution, certified
+from ..solver.control import interruptible
+
+
+class Filling(NamedTuple):
+    ends: Array
+    prices: Array
+    powers: Array
+    rates: Array
+    objective: float
+    bound: float
+
+
+def check_filling(supply: Supply, gain: Array, least: Array, most: Array) -> None:
+    """Raise for whatever makes the kernel refuse."""
+    slots = supply.energy.size
+    supply.total()
+    check_parameter(gain, "gain", slots)
+    check_parameter(least, "min_power", slots)
+    check_parameter(most, "max_power", slots, allow_infinite=True)
+    least, most = np.broadcast_arrays(least, most)
+    if (crossed := least > most).any():
+        slot = int(np.argmax(crossed))
+        raise ValueError(f"min_power is {least[slot]} in slot {slot}, above max_power {most[slot]}")
+    supply.check_affords(np.ascontiguousarray(least), "the minimum power")
+
+
+def fill(supply: Supply, gain: Array, least: Array, most: Array, scale: float) -> Filling:
+    slots = supply.energy.size
+    require_memory(64 * slots, slots)
+    heap, pools = np.empty((2 * slots, kernel.HEAP_WIDTH)), np.empty((slots, kernel.POOL_WIDTH))
+    powers, rates = np.empty(slots), np.empty(slots)
+    count, objective, bound = interruptible(
+        4 * slots,
+        kernel.water_fill,
+        *(supply.energy, supply.initial, gain, least, most, scale, heap, pools, powers, rates),
+    )
+    if count <= 0:
+        check_filling(supply, gain, least, most)
+        if slots:
+            raise ValueError("energy, gain and min_power are too large for floats")
+    return Filling(
+        pools[:count, -1].copy(), pools[:count, 0].copy(), powers, rates, objective, bound
+    )
+
+
+def water_fill(
+    energy: ArrayLike | Node,
+    *,
+    gain: ArrayLike = 1.0,
+    min_power: ArrayLike = 0.0,
+    max_power: ArrayLike = math.inf,
+    scale: float = BITS,
+    tol: float = TOLERANCE,
+) -> Solution:
+    """Maximise one transmitter's throughput under per-slot gains and power limits.
+
+    Args:
+        energy: The energy harvested in each slot, or a `Node` with an unbounded battery.
+        gain, min_power, max_power: Each a number, or a value for each slot.
+        scale: The rate at power p is `scale * ln(1 + gain * p)`.
+        tol: The largest gap that counts as optimal.
+
+    The water level in a slot is `scale / prices[0]`.
+
+    Raises:
+        InfeasibleError: If the minimum powers cannot be met.
+    """
+    scale, tol = as_number(scale, "scale", positive=True), as_number(tol, "tol")
+    supply = read_transmitter(energy)
+    slots = supply.energy.size
+    least = as_parameter(min_power, "min_power", slots)
+    most = as_parameter(max_power, "max_power", slots)
+    filling = fill(supply, as_parameter(gain, "gain", slots), least, most, scale)
+    return filled(filling, tol, "water_fill")
+
+
+def read_transmitter(energy: ArrayLike | Node) -> Supply:
+    """The one node of a water-filling problem."""
+    supply = Supply(energy, "energy")
+    supply.drop_idle_capacity()
+    if supply.capacity is not UNLIMITED or supply.clipped is not None:
+        raise ValueError(
+            "energy has a finite capacity, and water-filling covers only an unbounded battery; "
+            "use single_link"
+        )
+    return supply
+
+
+def filled(filling: Filling, tol: float, method: str) -> Solution:
+    ends, prices, powers, rates, objective, bound = filling
+    schedule = Schedule(powers.size, ends, rates, powers, powers[None], prices[None])
+    return certified(schedule, objective, bound, tol, method)

@@ -1,0 +1,1 @@
+"""Drives the kernels for any network: epochs, the interior-point method, and refinement."""

@@ -1,0 +1,176 @@
+"""The nodes' traces, scanned once, and the epochs on which a network is solved.
+
+With unbounded batteries and constant gains, causality is kept only at checkpoints, at first the
+vertices of the nodes' hulls. That is a relaxation, so its bound holds for the whole problem, and
+its policy is optimal as soon as no slot between checkpoints overdraws.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.codes import NO_ROOM
+from ..kernels.hull import lower_hull
+from ..kernels.overdraft import worst_overdrafts
+from ..kernels.sums import BLOCK, SHORTFALL_TOLERANCE, epoch_sums
+from ..model.checks import Array
+from ..model.memory import require_memory
+from ..model.nodes import UNLIMITED, Supply, diagnose
+from ..model.schedule import Schedule
+from ..model.solution import Solution, Status, certified, relative_gap
+from .assembly import Stages
+from .control import Control, interruptible
+
+_ROUNDS = 60
+# The least that any network's solve takes for a stage.
+_STAGE_BYTES = 300
+
+
+def rooms(slots: int, bytes_per_epoch: int) -> Iterator[int]:
+    """Room for epochs: first a guess that fits all but ramps, and then the worst case."""
+    if slots > 2**21:
+        yield max(2**21, slots // 32)
+        require_memory(bytes_per_epoch * slots, slots)
+    yield slots
+
+
+class Hull(NamedTuple):
+    blocks: Array
+    segments: Array  # a row of lengths and a row of sums
+
+    @classmethod
+    def of(cls, supply: Supply) -> "Hull":
+        slots = supply.energy.size
+        blocks = np.empty((3, slots // BLOCK + 1))
+        for room in rooms(slots, 32):
+            segments = np.empty((2, room))
+            count = interruptible(
+                slots // 4, lower_hull, supply.energy, supply.initial, blocks, segments
+            )
+            if count != NO_ROOM:
+                break
+        if count < 0:
+            supply.total()
+        return cls(blocks[0], segments[:, :count].copy())
+
+
+class Policy(NamedTuple):
+    """A network's answer on one set of stages, in the caller's units."""
+
+    schedule: Schedule
+    throughput: float | Array
+    objective: float
+    bound: float
+    otherwise: Status
+
+
+class Horizon:
+    """Checks the nodes' values and idle costs, and finds their hulls if epochs are of any use."""
+
+    def __init__(
+        self,
+        supplies: Sequence[Supply | None],
+        slots: int,
+        idle_costs: Sequence[float],
+        gains: Sequence[float | Array],
+    ) -> None:
+        self.supplies, self.slots = supplies, slots
+        harvesting = {node: supply for node, supply in enumerate(supplies) if supply is not None}
+        for supply in harvesting.values():
+            supply.drop_idle_capacity()
+        self.steady = all(isinstance(gain, float) for gain in gains) and all(
+            supply.capacity is UNLIMITED for supply in harvesting.values()
+        )
+        if not (self.steady and slots):
+            require_memory(_STAGE_BYTES * slots, slots)
+            diagnose(supplies, idle_costs)
+            return
+        self.hulls = {node: Hull.of(supply) for node, supply in harvesting.items()}
+        for node, hull in self.hulls.items():
+            length, energy = hull.segments[:, 0]
+            if energy < length * idle_costs[node] * (1 - 2 * SHORTFALL_TOLERANCE):
+                diagnose(supplies, idle_costs)
+
+    def checkpoints(self) -> Array:
+        """The ends of the first stages."""
+        if not self.steady:
+            return np.arange(1.0, self.slots + 1)
+        ends = np.concatenate([hull.segments[0].cumsum() for hull in self.hulls.values()])
+        return _distinct(ends)
+
+    def stages(self, ends: Array) -> Stages:
+        lengths = ends.copy()
+        lengths[1:] -= ends[:-1]
+        stages = Stages(ends, lengths, [], [], [])
+        for node, supply in enumerate(self.supplies):
+            arrivals = None if supply is None else supply.energy
+            if supply is not None and ends.size < self.slots:
+                arrivals = np.empty(ends.size)
+                epoch_sums(supply.energy, self.hulls[node].blocks, ends, arrivals)
+            stages.arrivals.append(arrivals)
+            stages.initials.append(0.0 if supply is None else supply.initial)
+            stages.capacities.append(None if supply is None else supply.capacity)
+        return stages
+
+    def hull_stages(self, ends: Array) -> Stages:
+        """Stages that receive only the hulls' slopes, so that no slot within one can overdraw."""
+        stages = self.stages(ends)
+        for node, hull in self.hulls.items():
+            lengths, sums = hull.segments
+            slopes = (sums / lengths)[np.searchsorted(lengths.cumsum(), ends)]
+            stages.arrivals[node], stages.initials[node] = slopes * stages.lengths, 0.0
+        return stages
+
+    def _overdrafts(self, ends: Array, spent: Sequence[Array]) -> list[Array]:
+        found = []
+        for node, supply in enumerate(self.supplies):
+            if supply is not None:
+                worst, blocks = np.empty(ends.size), self.hulls[node].blocks
+                arguments = (supply.energy, supply.initial, blocks, ends, spent[node], worst)
+                if count := interruptible(self.slots // 8, worst_overdrafts, *arguments):
+                    found.append(worst[:count])
+        return found
+
+    def refine(self, solve: Callable[[Stages], Policy], tol: float) -> Policy:
+        """Add each epoch's worst overdraft as a checkpoint, and solve again, until none is left."""
+        ends = self.checkpoints()
+        for _ in range(_ROUNDS):
+            policy = solve(self.stages(ends))
+            if ends.size == self.slots:
+                return policy
+            if not (found := self._overdrafts(ends, policy.schedule.draws())):
+                return policy
+            if policy.otherwise != "local" and relative_gap(policy.objective, policy.bound) > tol:
+                break
+            ends = _distinct(np.concatenate([ends, *found]))
+        safe = solve(self.hull_stages(ends))
+        return safe._replace(bound=policy.bound, otherwise=policy.otherwise)
+
+    def solution(self, policy: Policy, control: Control, method: str, **details: Array) -> Solution:
+        policy.schedule.charge_clipping(self.supplies)
+        solution = certified(
+            policy.schedule,
+            policy.objective,
+            policy.bound,
+            control.tol,
+            method,
+            policy.otherwise,
+            throughput=policy.throughput,
+            iterations=control.iterations,
+            **details,
+        )
+        control.report(solution.gap)
+        return solution
+
+    def nothing(self, links: int, throughput: float | Array, control: Control) -> Solution:
+        """The solution of a horizon without slots."""
+        by_link, by_node = np.empty((links, 0)), np.empty((len(self.supplies), 0))
+        schedule = Schedule(0, None, by_link, by_link, by_node, by_node)
+        return self.solution(Policy(schedule, throughput, 0.0, 0.0, "stalled"), control, "none")
+
+
+def _distinct(values: Array) -> Array:
+    """The sorted distinct values. The input is a few sorted runs, which a stable sort merges."""
+    values.sort(kind="stable")
+    return values[np.append(values[:-1] < values[1:], True)]

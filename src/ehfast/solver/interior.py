@@ -1,0 +1,174 @@
+"""Run the interior-point kernels on fixed stages until the certificate closes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import taut_string
+from ..kernels.hull import even_out
+from ..kernels.interior import certificate
+from ..kernels.interior.iteration import REACHED, RUNNING, Strategy, iterate
+from ..kernels.interior.presolve import find_bounds
+from ..kernels.interior.problem import Problem
+from ..kernels.interior.start import read_point, read_prices, start
+from ..kernels.interior.state import Local, State, allocate
+from ..model.checks import Array
+from ..model.errors import UnboundedError
+from ..model.fitting import FIT_ERROR
+from ..model.solution import Status, relative_gap
+from .assembly import Stages, assemble
+from .control import Control, interruptible
+from .slot import Slot
+
+# The first is the fastest. Each later one starts afresh, and stays closer to the central path.
+STRATEGIES = (
+    Strategy(spread=1.0, least_centring=1e-3, boundary=0.99, correction=1.0, lag=0.01),
+    Strategy(spread=10.0, least_centring=0.1, boundary=0.9, correction=1.0, lag=0.3),
+    Strategy(spread=100.0, least_centring=0.3, boundary=0.7, correction=0.0, lag=1.0),
+)
+# A strategy is given up when this many steps have not halved its estimate of the gap.
+_PATIENCE = 40
+_FINEST_GOAL = 1e-15
+_POLISHED = 1e-13
+# One stage's step costs about as much as this many slots of a direct kernel.
+_STAGE_WORK = 16
+
+
+class Outcome(NamedTuple):
+    """A feasible point, in nats, and the prices whose bound is `bound`."""
+
+    points: Array  # (variables, stages); infinite where a variable costs nothing
+    prices: Array  # (nodes, stages)
+    objective: float
+    bound: float
+    otherwise: Status  # the status if the gap is too wide
+
+
+def _even_spending(problem: Problem) -> Array:
+    """What each store would spend per slot, if it were the only one."""
+    plans = problem.arrivals[: len(problem.capacities)] / problem.lengths
+    walls = np.empty((taut_string.WALL_ROWS, problem.lengths.size))
+    for row, capacities in enumerate(problem.capacities):
+        if capacities[:-1].min(initial=math.inf) == math.inf:
+            even_out(problem.lengths, plans[row], walls)
+        elif plans[row].any():
+            # A finite battery makes every slot a stage.
+            epochs = np.empty((taut_string.EPOCH_ROWS, plans.shape[1]))
+            room = np.minimum(capacities, problem.reach[row])
+            count = taut_string.pull_string(plans[row], 0.0, room, walls, epochs)
+            lengths = np.diff(epochs[taut_string.END, :count], prepend=0.0).astype(np.intp)
+            plans[row] = np.repeat(epochs[taut_string.RATE, :count], lengths)
+    return plans
+
+
+class _Search:
+    """The best feasible point and the best bound over all attempts at one problem."""
+
+    def __init__(self, problem: Problem, control: Control) -> None:
+        self.problem, self.control, self.steps = problem, control, 0
+        self.work = _STAGE_WORK * problem.lengths.size
+        variables, rows = len(problem.upper), len(problem.arrivals)
+        self.point, self.pairs = np.empty(variables), np.empty((rows, 2))
+        shapes, costs = np.empty((problem.curves.size, 3)), np.empty((rows, variables + 2))
+        self.scratch = (self.point, shapes, costs)
+        self.points, self.prices = np.zeros(problem.upper.shape), np.zeros(problem.arrivals.shape)
+        self.objective, self.bound = 0.0, math.inf
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def certified(self) -> bool:
+        """The other half of the tolerance is for the rounding in a network's own policy."""
+        return self.gap <= 0.5 * self.control.tol
+
+    def _check(self, state: State) -> None:
+        problem = self.problem
+        points, prices = np.empty_like(self.points), np.empty_like(self.prices)
+        read_point(problem, state, False, points)
+        read_prices(state, prices)
+        bound = interruptible(
+            self.work, certificate.dual_bound, problem, points, prices, *self.scratch
+        )
+        if problem.pieces.size:
+            bound *= 1 + FIT_ERROR
+        if bound < self.bound:
+            self.prices, self.bound = prices, bound
+        for tidy in (True, False):
+            read_point(problem, state, tidy, points)
+            objective = interruptible(
+                self.work, certificate.repair, problem, points, self.pairs, *self.scratch
+            )
+            if objective > self.objective:
+                self.points, self.objective, points = points, objective, np.empty_like(points)
+            if self.certified:
+                break
+
+    def _begin(self, strategy: Strategy) -> tuple[State, Local, float]:
+        problem = self.problem
+        plans, rows = _even_spending(problem), len(problem.arrivals)
+        state, local = allocate(
+            problem.lengths.size, self.point.size, rows, len(plans), problem.curves.size
+        )
+        arguments = (problem, state, plans, strategy.spread, np.empty((2, rows)), self.point)
+        return state, local, interruptible(self.work, start, *arguments)
+
+    def _run(
+        self, state: State, local: Local, strategy: Strategy, goal: float, patience: int
+    ) -> bool:
+        """Iterate until the estimated gap is `goal`. Tells whether it got there."""
+        control, best, waited = self.control, math.inf, 0
+        chunk = 1 if control.progress else max(min(2**21 // self.work, patience // 2), 1)
+        while waited < patience and self.steps < control.max_iter:
+            limit = min(chunk, control.max_iter - self.steps)
+            reason, steps, estimate = interruptible(
+                self.work, iterate, self.problem, state, local, strategy, goal, limit
+            )
+            self.steps += steps
+            control.report(estimate, steps)
+            if reason != RUNNING:
+                return reason == REACHED
+            best, waited = (estimate, 0) if estimate < best / 2 else (best, waited + steps)
+        return False
+
+    def attempt(self, strategy: Strategy, polish: bool) -> None:
+        """Iterate from the start until the gap is half the tolerance, or nothing more is gained."""
+        state, local, objective = self._begin(strategy)
+        if objective == 0:
+            # No variable that is worth anything can be positive, and no price is needed to say so.
+            state.rows["price"], state.variables["value"] = 0.0, 0.0
+            self._check(state)
+            return
+        goal = min(max(0.01 * self.control.tol, _FINEST_GOAL), 0.01)
+        while True:
+            reached = self._run(state, local, strategy, goal, _PATIENCE)
+            self._check(state)
+            if not reached or self.certified or goal <= _FINEST_GOAL:
+                break
+            goal *= 0.1
+        if polish and reached:
+            self._run(state, local, strategy, _POLISHED, 4)
+            self._check(state)
+
+
+def solve_stages(slot: Slot, stages: Stages, control: Control, *, polish: bool = False) -> Outcome:
+    """Solve to half of the tolerance, or with `polish` as far below it as comes easily."""
+    problem, variables, nodes, held = assemble(slot, stages)
+    search = _Search(problem, control)
+    budgets = np.empty(len(problem.arrivals))
+    if not interruptible(search.work, find_bounds, problem, budgets, search.point):
+        raise UnboundedError("no harvesting node pays for a rate that is worth something")
+    for strategy in STRATEGIES:
+        search.attempt(strategy, polish)
+        if search.gap <= control.tol or search.steps >= control.max_iter:
+            break
+
+    search.points[problem.upper == math.inf] = math.inf
+    for row, amounts in held.items():
+        certificate.level_held_prices(amounts, search.prices[row])
+    prices = np.zeros((len(stages.arrivals), stages.lengths.size))
+    prices[nodes] = search.prices[: len(nodes)]
+    otherwise: Status = "iteration_limit" if search.steps >= control.max_iter else "stalled"
+    return Outcome(search.points[variables], prices, search.objective, search.bound, otherwise)

@@ -1,0 +1,1 @@
+"""Independent, slow statements of the problems. Nothing here imports ehfast."""
