@@ -1,14 +1,55 @@
 """Certified optimal schedules for energy harvesting networks with decoding costs."""
 
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
 from .model.costs import BITS, NATS, Convex, Exponential, Linear
 from .model.errors import ConvergenceWarning, InfeasibleError
 from .model.nodes import Node, battery
+from .model.region import Region
 from .model.solution import Solution
 from .networks.broadcast import broadcast
 from .networks.link import single_link
 from .networks.multiple_access import multiple_access
+from .networks.regions import broadcast_region, multiple_access_region
 from .networks.relay import multi_hop, two_hop
+from .networks.warming import warmup
 from .networks.water_filling import water_fill
 from .solver.control import Progress
 
+if TYPE_CHECKING:
+    from . import batch, jit, online, paper, plot, units  # noqa: F401
+
 __version__ = "0.1.0"
+__all__ = [
+    "BITS",
+    "NATS",
+    "ConvergenceWarning",
+    "Convex",
+    "Exponential",
+    "InfeasibleError",
+    "Linear",
+    "Node",
+    "Progress",
+    "Region",
+    "Solution",
+    "battery",
+    "broadcast",
+    "broadcast_region",
+    "multi_hop",
+    "multiple_access",
+    "multiple_access_region",
+    "single_link",
+    "two_hop",
+    "warmup",
+    "water_fill",
+]
+# These load on first use, so that importing stays quick and matplotlib stays optional.
+_MODULES = ("batch", "jit", "online", "paper", "plot", "units")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -90,7 +90,9 @@ def check_feasible(problem, solution):
     model = {"multiple_access": _multiple_access, "broadcast": _broadcast}.get(problem.call, _chain)
     with np.errstate(over="ignore"):
         spent = model(problem, solution)
-    np.testing.assert_allclose(solution.spent, spent, rtol=1e-10)
+    # Just past a kink, a cost is a small difference that carries the rounding of the rate.
+    rounding = 1e-15 * solution.rates.max(initial=0) * ("Convex" in str(problem.options))
+    np.testing.assert_allclose(solution.spent, spent, rtol=1e-10, atol=rounding)
     assert solution.prices.shape == spent.shape
     for node, (source, spending) in enumerate(zip(problem.sources, spent, strict=True)):
         if source is None:

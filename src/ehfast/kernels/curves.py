@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 from numpy.typing import NDArray
 
-from .compile import Traces, helper, inline, kernel, numba_type, record
+from .compile import Floats, Trace, Traces, helper, inline, kernel, numba_type, record
+from .elementary import expm1, log1p
 from .sums import EPSILON
 
 START, INVERSE_WIDTH, BASE = 0, 1, 2
@@ -59,7 +60,7 @@ def _descend(
     for _ in range(200):
         value, slope, _ = curve_at(pieces, first, last, exponent, rate)
         if power > 0.0:
-            snr = math.expm1(rate)
+            snr = expm1(rate)
             value, slope = value + power * snr, slope + power * (1.0 + snr)
         if not slope > 0.0:
             break
@@ -88,7 +89,7 @@ def curve_at(
 ) -> tuple[float, float, float]:
     """A curve's value, right slope and curvature."""
     if exponent > 0.0:
-        value = math.expm1(exponent * rate)
+        value = expm1(exponent * rate)
         slope = exponent * (1.0 + value)
         return value, slope, exponent * slope
     if last > first:
@@ -99,38 +100,65 @@ def curve_at(
 @inline
 def curve_inverse(pieces: Traces, first: int, last: int, exponent: float, level: float) -> float:
     """The largest rate at which a curve is at most `level`."""
-    if exponent == 1.0:
-        return math.log1p(level)
     if exponent > 0.0:
-        return math.log1p(level) / exponent
+        return log1p(level) * (1.0 / exponent)
     if last > first:
         return _table_inverse(pieces, first, last, level)
     return level
 
 
-@inline
+@helper
 def cost_at(cost: Cost, pieces: Traces, rate: float) -> tuple[float, float]:
     """What a node pays for a rate beyond its idle cost, and the slope of that."""
     value, slope, _ = curve_at(pieces, cost.first, cost.last, cost.exponent, rate)
     value, slope = cost.factor * value, cost.factor * slope
     if cost.power > 0.0:
-        snr = math.expm1(rate)
+        snr = expm1(rate)
         value, slope = value + cost.power * snr, slope + cost.power * (1.0 + snr)
     return value, slope
 
 
-@inline
-def rate_for(cost: Cost, pieces: Traces, energy: float) -> tuple[float, float]:
-    """The largest rate that `energy` pays for beyond the idle cost, and the cost's slope there."""
+@helper
+def rate_for(cost: Cost, pieces: Traces, energy: float) -> float:
+    """The largest rate that `energy` pays for, beyond the idle cost."""
     level = energy / cost.factor
     rate = curve_inverse(pieces, cost.first, cost.last, cost.exponent, level)
     if cost.power > 0.0:
-        rate = min(rate, math.log1p(energy / cost.power))
+        rate = min(rate, log1p(energy / cost.power))
         power = cost.power / cost.factor
         rate = _descend(pieces, cost.first, cost.last, cost.exponent, power, level, rate)
-    elif cost.exponent > 0.0:
-        return rate, cost.exponent * (cost.factor + energy)
-    return rate, cost_at(cost, pieces, rate)[1]
+    return rate
+
+
+@helper
+def costs_at(cost: Cost, pieces: Traces, rates: Trace, values: Floats, slopes: Floats) -> None:
+    """`cost_at` for many rates; the two formulas vectorise."""
+    factor, exponent = cost.factor, cost.exponent
+    if cost.power > 0.0 or cost.last > cost.first:
+        for index in range(rates.size):
+            values[index], slopes[index] = cost_at(cost, pieces, rates[index])
+    elif exponent > 0.0:
+        for index in range(rates.size):
+            value = factor * expm1(exponent * rates[index])
+            values[index], slopes[index] = value, exponent * (factor + value)
+    else:
+        for index in range(rates.size):
+            values[index], slopes[index] = factor * rates[index], factor
+
+
+@helper
+def rates_for(cost: Cost, pieces: Traces, values: Floats) -> None:
+    """Replace each energy by its `rate_for`; the two formulas vectorise."""
+    factor, exponent = cost.factor, cost.exponent
+    if cost.power > 0.0 or cost.last > cost.first:
+        for index in range(values.size):
+            values[index] = rate_for(cost, pieces, values[index])
+    elif exponent > 0.0:
+        for index in range(values.size):
+            values[index] = log1p(values[index] / factor) * (1.0 / exponent)
+    else:
+        for index in range(values.size):
+            values[index] /= factor
 
 
 @inline

@@ -9,6 +9,8 @@ block that starts above that coarse hull's value at the block's end holds no ver
 read again.
 """
 
+import math
+
 from .codes import BAD_VALUE, NO_ROOM
 from .compile import Floats, Table, Trace, helper, inline, kernel
 from .sums import BLOCK, block_sums, range_sum
@@ -34,10 +36,36 @@ def push(lengths: Floats, sums: Floats, count: int, length: float, energy: float
 
 
 @helper
-def _scan(energy: Trace, extra: float, lengths: Floats, sums: Floats, count: int) -> int:
-    for slot in range(energy.size):
-        count = push(lengths, sums, count, 1.0, energy[slot] + extra)
-        extra = 0.0
+def _scan(
+    values: Trace,
+    width: float,
+    extra: float,
+    total: float,
+    lengths: Floats,
+    sums: Floats,
+    count: int,
+) -> int:
+    """Push `values` of `width` slots each. With `extra` in the first, they add up to `total`.
+
+    A point above the chord from the last one pushed to the end is no vertex. That is most of
+    them, and unlike the merges in `push` the test is one that the processor can predict.
+    """
+    falls = 0
+    for index in range(values.size - 1):
+        falls += values[index + 1] <= values[index] * _TIE
+    if falls == 0 and count and values[0] * lengths[count - 1] > sums[count - 1] * width * _TIE:
+        # On a ramp every value is a segment.
+        new_lengths, new_sums = lengths[count:], sums[count:]
+        for index in range(values.size):
+            new_lengths[index], new_sums[index] = width, values[index]
+        return count + values.size
+    left, length, energy = width * values.size, 0.0, extra
+    for index in range(values.size):
+        length += width
+        energy += values[index]
+        if energy * left < total * length or length == left:
+            count = push(lengths, sums, count, length, energy)
+            left, total, length, energy = left - length, total - energy, 0.0, 0.0
     return count
 
 
@@ -45,15 +73,17 @@ def _scan(energy: Trace, extra: float, lengths: Floats, sums: Floats, count: int
 def _sum_again(
     energy: Trace, initial: float, blocks: Trace, lengths: Floats, sums: Floats, count: int
 ) -> int:
+    long_segments = 0
+    for segment in range(count):
+        long_segments += lengths[segment] > _LONG
+    if long_segments == 0:
+        return count
     start, kept = 0, 0
     for segment in range(count):
         length, harvest = lengths[segment], sums[segment]
         stop = start + int(length)
         if length > _LONG:
             harvest = range_sum(energy, blocks, start, stop) + (initial if start == 0 else 0.0)
-        elif kept == segment and (segment == 0 or lengths[segment - 1] <= _LONG):
-            start, kept = stop, kept + 1
-            continue
         start, kept = stop, push(lengths, sums, kept, length, harvest)
     return kept
 
@@ -67,13 +97,16 @@ def lower_hull(energy: Trace, initial: float, blocks: Table, hull: Table) -> int
     block_energy, coarse_lengths, coarse_sums = blocks[0], blocks[1], blocks[2]
     lengths, sums = hull[0], hull[1]
     slots = energy.size
-    if not block_sums(energy, block_energy):
+    total = block_sums(energy, block_energy) + initial
+    if not total < math.inf:
         return BAD_VALUE
-    coarse = 0
-    for block in range((slots + BLOCK - 1) // BLOCK):
-        harvest = block_energy[block] + (initial if block == 0 else 0.0)
-        size = float(min(BLOCK, slots - block * BLOCK))
-        coarse = push(coarse_lengths, coarse_sums, coarse, size, harvest)
+    whole, rest = slots // BLOCK, slots % BLOCK
+    tail = block_energy[whole] + (0.0 if whole else initial) if rest else 0.0
+    coarse = _scan(
+        block_energy[:whole], BLOCK, initial, total - tail, coarse_lengths, coarse_sums, 0
+    )
+    if rest:
+        coarse = push(coarse_lengths, coarse_sums, coarse, rest, tail)
 
     count, start = 0, 0
     for segment in range(coarse):
@@ -94,7 +127,7 @@ def lower_hull(energy: Trace, initial: float, blocks: Table, hull: Table) -> int
                 if skipped_slots > 0.0:
                     count = push(lengths, sums, count, skipped_slots, skipped_energy)
                     skipped_slots, skipped_energy = 0.0, 0.0
-                count = _scan(energy[start:stop], extra, lengths, sums, count)
+                count = _scan(energy[start:stop], 1.0, extra, harvest, lengths, sums, count)
             height += harvest - block_rise
             start = stop
     return _sum_again(energy, initial, block_energy, lengths, sums, count)

@@ -1,8 +1,7 @@
 """A battery's level and overflow under a given spending."""
 
 from .compile import Floats, Trace, kernel
-from .sums import add
-from .water_fill import at
+from .sums import add, at
 
 
 @kernel

@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from .codes import NO_ROOM
-from .compile import Cube, Floats, Ints, Table, Trace, Traces, allocating_kernel, helper
+from .compile import Cube, Table, Trace, Traces, allocating_kernel
 from .curves import Costs
 from .hull import lower_hull
-from .stopping_time import END, PRICES, TANGENT_SIZE, stopping_times
-from .sums import BLOCK
-
-TX, RX, DATA = 0, 1, 2
-# The rows of a link's table of epochs that its solution needs.
-KEPT_ROWS = PRICES + 2
+from .stopping_time import WORK_ROWS, stopping_times
+from .sums import BLOCK, CHUNK
 
 
 @allocating_kernel
@@ -29,11 +24,11 @@ def solve_link(
 ) -> tuple[int, float, float]:
     """`stopping_times` on the first `costs.size` traces. An empty trace is no constraint."""
     blocks = np.empty((3, max(tx.size, rx.size, data.size) // BLOCK + 1))
-    tangents = np.empty((costs.size, TANGENT_SIZE))
+    work = np.empty((costs.size + 1, WORK_ROWS, CHUNK))
     counts = np.empty(costs.size, np.int64)
     traces, initials = (tx, rx, data), (tx_initial, rx_initial, 0.0)
     for node in range(costs.size):
         counts[node] = lower_hull(traces[node], initials[node], blocks, hulls[node])
         if counts[node] < 0:
             return counts[node], 0.0, 0.0
-    return stopping_times(hulls, counts, costs, pieces, scale, tangents, epochs)
+    return stopping_times(hulls, counts, costs, pieces, scale, work, epochs)

@@ -4,8 +4,7 @@ import math
 
 from .compile import Floats, Table, Trace, Traces, kernel
 from .curves import PRICE_MARGIN, Costs, cost_at, rate_for
-from .sums import beyond
-from .water_fill import at
+from .sums import at, beyond
 
 
 @kernel
@@ -15,7 +14,7 @@ def power_caps(energy: Trace, gain: Trace, costs: Costs, pieces: Traces, most: F
     for slot in range(energy.size):
         snr = beyond(energy[slot], cost.idle) / cost.factor
         if cost.exponent != 1.0:
-            snr = math.expm1(rate_for(cost, pieces, beyond(energy[slot], cost.idle))[0])
+            snr = math.expm1(rate_for(cost, pieces, beyond(energy[slot], cost.idle)))
         most[slot] = snr / at(gain, slot) if snr > 0.0 else 0.0
 
 

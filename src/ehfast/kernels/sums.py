@@ -5,6 +5,8 @@ import math
 from .compile import Floats, Trace, helper, inline, kernel, plain_sum
 
 BLOCK = 64
+# Epochs are handled this many at a time, in loops that vectorise and stay in the cache.
+CHUNK = 256
 EPSILON = 2.0**-52
 # A mandatory cost is met if the energy falls short of it by no more than this share.
 SHORTFALL_TOLERANCE = 1e-12
@@ -16,6 +18,19 @@ def add(high: float, low: float, term: float) -> tuple[float, float]:
     total = high + term
     part = total - high
     return total, low + ((high - (total - part)) + (term - part))
+
+
+@inline
+def plus(high: float, low: float, term: float) -> tuple[float, float]:
+    """`add`, with `high` rounded to the nearest float, so that results compare in order."""
+    high, low = add(high, low, term)
+    return add(high, 0.0, low)
+
+
+@inline
+def at(values: Trace, slot: int) -> float:
+    """A per-slot parameter, which may be one value for all slots."""
+    return values[slot if values.size > 1 else 0]
 
 
 @inline
@@ -36,14 +51,22 @@ def checked_sum(values: Trace) -> float:
     return math.nan if negatives else total
 
 
+@plain_sum
+def dot(left: Trace, right: Trace) -> float:
+    total = 0.0
+    for index in range(left.size):
+        total += left[index] * right[index]
+    return total
+
+
 @kernel
-def block_sums(energy: Trace, blocks: Floats) -> bool:
-    """Sum each run of `BLOCK` slots, and tell whether every value is finite and non-negative."""
+def block_sums(energy: Trace, blocks: Floats) -> float:
+    """Sum each run of `BLOCK` slots. The total is not finite if any value is bad."""
     total = 0.0
     for block in range((energy.size + BLOCK - 1) // BLOCK):
         blocks[block] = checked_sum(energy[block * BLOCK : (block + 1) * BLOCK])
         total += blocks[block]
-    return total < math.inf
+    return total
 
 
 @helper

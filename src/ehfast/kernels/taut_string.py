@@ -1,10 +1,12 @@
 """The evenest way to spend one finite battery's energy, in O(N), with its certificate.
 
 Cumulative spending must pass between cumulative energy (the battery is empty) and the same less
-the capacity (it is full). The shortest such path is best for every concave rate. From the last
-known corner grow the convex hull of the upper wall and the concave hull of the lower one; when
-their first segments cross, the older of the two is part of the path. Each slot enters and leaves
-each hull once, so no input makes it rescan.
+the capacity (it is full). The shortest such path is best for every concave rate.
+
+From a corner of the path, the slopes that still fit narrow until none is left; the next corner is
+where the last one touched a wall. Looking again from each corner is fastest on noisy energy but
+can be quadratic on smooth energy. So it has a linear budget, after which the rest is done with
+the hulls of the two walls, which each slot enters and leaves once.
 
 Energy [4, 0, 0, 0] with capacity 1.5 is spent as [2.5, 0.5, 0.5, 0.5].
 """
@@ -12,99 +14,139 @@ Energy [4, 0, 0, 0] with capacity 1.5 is spent as [2.5, 0.5, 0.5, 0.5].
 import math
 
 from .codes import BAD_VALUE, INFEASIBLE
-from .compile import Table, Trace, Traces, helper, kernel
-from .curves import PRICE_MARGIN, Costs, rate_for, slot_profit
-from .sums import BLOCK, SHORTFALL_TOLERANCE, add, beyond, total
-from .water_fill import at
+from .compile import Floats, Table, Trace, Traces, helper, inline, kernel
+from .curves import PRICE_MARGIN, Costs, costs_at, rates_for, slot_profit
+from .sums import CHUNK, SHORTFALL_TOLERANCE, add, at, beyond, checked_sum, dot, total
 
 # Rows of the table of epochs. `pull_string` leaves the spending per slot in the row of rates,
 # and the battery's level at the epoch's end in the row of prices.
 END, RATE, PRICE = 0, 1, 2
-EPOCH_ROWS, WALL_ROWS = 3, 4
+EPOCH_ROWS, WALL_ROWS, WORK_ROWS = 3, 4, 5
+_LOOKS_PER_SLOT = 5
 
 
 @helper
-def _find_corners(
-    energy: Trace, initial: float, capacity: Trace, walls: Table, epochs: Table
-) -> int:
-    upper_slots, upper_energy, lower_slots, lower_energy = walls[0], walls[1], walls[2], walls[3]
-    upper_first, upper_stop, lower_first, lower_stop = 0, 0, 0, 0
-    count, corner, last_capacity, checksum = 0, 0.0, 0.0, 0.0
-    for slot in range(energy.size):
-        if not energy[slot] >= 0.0:
-            return BAD_VALUE
-        harvest = energy[slot] + (initial if slot == 0 else 0.0)
-        checksum += harvest
+def _by_narrowing(energy: Trace, initial: float, capacity: Trace, epochs: Table) -> int:
+    """Find corners until the last slot is near or the budget runs out."""
+    count, corner, stored, looks = 0, 0, initial, -(energy.size // 8)
+    while looks <= _LOOKS_PER_SLOT * corner:
+        ahead = energy[corner:]
+        rooms = capacity[corner:] if capacity.size > 1 else capacity
+        steepest, flattest, empty_at, full_at = math.inf, -math.inf, 0, 0
+        held, length, top, closed = stored, 0.0, 0.0, False
+        for slot in range(ahead.size):
+            held, length = held + ahead[slot], length + 1.0
+            per_slot = 1.0 / length
+            top, bottom = held * per_slot, (held - at(rooms, slot)) * per_slot
+            if (top < flattest) | (bottom > steepest):
+                closed, looks = True, looks + slot
+                break
+            empty_at = slot if top <= steepest else empty_at
+            full_at = slot if bottom >= flattest else full_at
+            steepest, flattest = min(steepest, top), max(flattest, bottom)
+        if not closed:
+            break
+        full = top < flattest
+        last = full_at if full else empty_at
+        corner, stored = corner + last + 1, at(rooms, last) if full else 0.0
+        epochs[END, count], epochs[PRICE, count] = corner, stored
+        epochs[RATE, count] = flattest if full else steepest
+        count += 1
+    return count
 
-        length, rise = 1.0, harvest
-        while upper_stop > upper_first and (
-            rise * upper_slots[upper_stop - 1] <= upper_energy[upper_stop - 1] * length
-        ):
-            upper_stop -= 1
-            length += upper_slots[upper_stop]
-            rise += upper_energy[upper_stop]
-        if upper_stop == upper_first:
-            while lower_stop > lower_first and (
-                rise * lower_slots[lower_first] < lower_energy[lower_first] * length
-            ):
-                corner += lower_slots[lower_first]
-                length -= lower_slots[lower_first]
-                rise -= lower_energy[lower_first]
-                lower_first += 1
-                epochs[END, count], epochs[PRICE, count] = corner, at(capacity, int(corner) - 1)
-                count += 1
+
+@inline
+def _extend(
+    slots: Floats, sums: Floats, first: int, stop: int, length: float, rise: float, gain: float
+) -> tuple[int, float, float]:
+    """Add a slot to a convex hull whose last segment, `length` and `rise`, is not in the arrays."""
+    if gain * length > rise:
+        slots[stop], sums[stop] = length, rise
+        return stop + 1, 1.0, gain
+    length, rise = length + 1.0, rise + gain
+    while stop > first >= 0 and rise * slots[stop - 1] <= sums[stop - 1] * length:
+        stop -= 1
+        length, rise = length + slots[stop], rise + sums[stop]
+    return stop, length, rise
+
+
+@helper
+def _by_hulls(
+    energy: Trace, initial: float, capacity: Trace, walls: Table, epochs: Table, count: int
+) -> int:
+    """Find the remaining corners. The lower wall is negated, so that both hulls are convex."""
+    top_slots, top_sums, low_slots, low_sums = walls[0], walls[1], walls[2], walls[3]
+    top_first, top_stop, top_length, top_rise = 0, 0, 0.0, 0.0
+    low_first, low_stop, low_length, low_rise = 0, 0, 0.0, 0.0
+    ends, rates, levels = epochs[END], epochs[RATE], epochs[PRICE]
+    corner, extra = (ends[count - 1], levels[count - 1]) if count else (0.0, initial)
+    last_room = 0.0
+    for slot in range(max(int(corner), 0), energy.size):
+        harvest, extra, room = energy[slot] + extra, 0.0, at(capacity, slot)
+        top_stop, top_length, top_rise = _extend(
+            top_slots, top_sums, top_first, top_stop, top_length, top_rise, harvest
+        )
+        if top_stop == top_first:
             # Starting again from the front keeps the hull in the cache.
-            upper_first, upper_stop = 0, 0
-        upper_slots[upper_stop], upper_energy[upper_stop] = length, rise
-        upper_stop += 1
+            top_first, top_stop = 0, 0
+            while low_length > 0.0:
+                is_last = low_first == low_stop
+                length = low_length if is_last else low_slots[low_first]
+                rise = -(low_rise if is_last else low_sums[low_first])
+                if not top_rise * length < rise * top_length:
+                    break
+                corner, top_length, top_rise = corner + length, top_length - length, top_rise - rise
+                ends[count], rates[count] = corner, rise / length
+                levels[count] = at(capacity, int(corner) - 1)
+                count += 1
+                if is_last:
+                    low_length, low_rise = 0.0, 0.0
+                else:
+                    low_first += 1
         if slot == energy.size - 1:
             break
 
-        length, rise = 1.0, harvest + (last_capacity - at(capacity, slot))
-        last_capacity = at(capacity, slot)
-        while lower_stop > lower_first and (
-            rise * lower_slots[lower_stop - 1] >= lower_energy[lower_stop - 1] * length
-        ):
-            lower_stop -= 1
-            length += lower_slots[lower_stop]
-            rise += lower_energy[lower_stop]
-        if lower_stop == lower_first:
-            while upper_stop > upper_first + 1 and (
-                rise * upper_slots[upper_first] > upper_energy[upper_first] * length
-            ):
-                corner += upper_slots[upper_first]
-                length -= upper_slots[upper_first]
-                rise -= upper_energy[upper_first]
-                upper_first += 1
-                epochs[END, count], epochs[PRICE, count] = corner, 0.0
-                count += 1
-            lower_first, lower_stop = 0, 0
-        lower_slots[lower_stop], lower_energy[lower_stop] = length, rise
-        lower_stop += 1
+        fall, last_room = (room - last_room) - harvest, room
+        low_stop, low_length, low_rise = _extend(
+            low_slots, low_sums, low_first, low_stop, low_length, low_rise, fall
+        )
+        if low_stop == low_first:
+            low_first, low_stop = 0, 0
+            while top_first < top_stop:
+                length, rise = top_slots[top_first], top_sums[top_first]
+                if not -low_rise * length > rise * low_length:
+                    break
+                corner, low_length, low_rise = corner + length, low_length - length, low_rise + rise
+                ends[count], rates[count], levels[count] = corner, rise / length, 0.0
+                count, top_first = count + 1, top_first + 1
 
-    for segment in range(upper_first, upper_stop):
-        corner += upper_slots[segment]
-        epochs[END, count], epochs[PRICE, count] = corner, 0.0
+    top_slots[top_stop], top_sums[top_stop] = top_length, top_rise
+    for segment in range(top_first, top_stop + 1):
+        corner += top_slots[segment]
+        ends[count], rates[count], levels[count] = (
+            corner,
+            top_sums[segment] / top_slots[segment],
+            0.0,
+        )
         count += 1
-    return count if checksum < math.inf else BAD_VALUE
+    return count
 
 
 @kernel
 def pull_string(energy: Trace, initial: float, capacity: Trace, walls: Table, epochs: Table) -> int:
     """Find the epochs of even spending, and return their count. `walls` is scratch space."""
-    count = _find_corners(energy, initial, capacity, walls, epochs)
-    start, stored = 0, initial
+    if not total(energy) + initial < math.inf:
+        return BAD_VALUE
+    count = _by_narrowing(energy, initial, capacity, epochs)
+    count = _by_hulls(energy, initial, capacity, walls, epochs, count)
+    start, stored = 0.0, initial
     for epoch in range(count):
-        stop = int(epochs[END, epoch])
-        harvest = 0.0
-        if stop - start > BLOCK:
-            harvest = total(energy[start:stop])
-        else:
-            for slot in range(start, stop):
-                harvest += energy[slot]
-        spending = harvest + (stored - epochs[PRICE, epoch])
-        epochs[RATE, epoch] = max(spending, 0.0) / (stop - start)
-        start, stored = stop, epochs[PRICE, epoch]
+        stop, level = epochs[END, epoch], epochs[PRICE, epoch]
+        # Sum again where a running sum is long, or a battery dwarfs what it pays out.
+        if stop - start > CHUNK or 1e3 * epochs[RATE, epoch] < stored + level:
+            spending = total(energy[int(start) : int(stop)]) + (stored - level)
+            epochs[RATE, epoch] = max(spending, 0.0) / (stop - start)
+        start, stored = stop, level
     return count
 
 
@@ -117,26 +159,43 @@ def taut_string(
     pieces: Traces,
     scale: float,
     walls: Table,
+    work: Table,
     epochs: Table,
 ) -> tuple[int, float, float]:
     """Fill `epochs` for a node that pays `costs[0]`; return their count, objective and bound."""
     count = pull_string(energy, initial, capacity, walls, epochs)
-    cost = costs[0]
+    idle = costs[0].idle
     objective, objective_low, bound, bound_low, next_price = 0.0, 0.0, 0.0, 0.0, 0.0
-    for epoch in range(count - 1, -1, -1):
-        if epochs[RATE, epoch] < cost.idle * (1.0 - 2 * SHORTFALL_TOLERANCE):
+    lengths, spending, charges, slopes, worths = work[0], work[1], work[2], work[3], work[4]
+    for stop in range(count, 0, -CHUNK):
+        start = max(stop - CHUNK, 0)
+        rates, prices = epochs[RATE][start:stop], epochs[PRICE][start:stop]
+        ends, short = epochs[END][start:stop], 0
+        lengths[0] = ends[0] - (epochs[END, start - 1] if start else 0.0)
+        for epoch in range(rates.size - 1):
+            lengths[epoch + 1] = ends[epoch + 1] - ends[epoch]
+        for epoch in range(rates.size):
+            short += rates[epoch] < idle * (1.0 - 2 * SHORTFALL_TOLERANCE)
+            spending[epoch] = rates[epoch] = beyond(rates[epoch], idle)
+        if short:
             return INFEASIBLE, 0.0, 0.0
-        length = epochs[END, epoch] - (epochs[END, epoch - 1] if epoch else 0.0)
-        spending = beyond(epochs[RATE, epoch], cost.idle)
-        rate, slope = rate_for(cost, pieces, spending)
-        room, stored = at(capacity, int(epochs[END, epoch]) - 1), epochs[PRICE, epoch]
-        # Only rounding lets a price rise past an empty battery, and it would be charged for.
-        price = max(PRICE_MARGIN / slope, next_price if stored < room else 0.0)
+        rates_for(costs[0], pieces, rates)
+        costs_at(costs[0], pieces, rates, charges, slopes)
+
         # Σ price·energy, with each epoch's energy written as its spending plus the change in store.
-        worth = price * length * spending + stored * (price - next_price)
-        worth += room * max(next_price - price, 0.0)
-        worth += length * slot_profit(rate, price * spending, price * slope)
+        for epoch in range(rates.size - 1, -1, -1):
+            room, stored = at(capacity, int(ends[epoch]) - 1), prices[epoch]
+            # Only rounding lets a price rise past an empty battery, and it would be charged for.
+            price = max(PRICE_MARGIN / slopes[epoch], next_price * (stored < room))
+            rise = next_price - price
+            worths[epoch] = max((room - stored) * rise, -stored * rise)
+            prices[epoch] = next_price = price
+        for epoch in range(rates.size):
+            price = prices[epoch]
+            profit = slot_profit(rates[epoch], price * charges[epoch], price * slopes[epoch])
+            spending[epoch] = price * spending[epoch] + profit
+            rates[epoch], prices[epoch] = scale * rates[epoch], scale * price
+        worth = checked_sum(worths[: rates.size]) + dot(spending[: rates.size], lengths)
         bound, bound_low = add(bound, bound_low, worth)
-        objective, objective_low = add(objective, objective_low, length * rate)
-        epochs[RATE, epoch], epochs[PRICE, epoch], next_price = scale * rate, scale * price, price
-    return count, scale * (objective + objective_low), scale * (bound + bound_low)
+        objective, objective_low = add(objective, objective_low, dot(rates, lengths))
+    return count, objective + objective_low, scale * (bound + bound_low)

@@ -2,167 +2,129 @@
 
     maximise Σ ln(1 + gain[k]·p[k])   subject to   least[k] ≤ p[k] ≤ most[k]  and  causality
 
-Each slot takes p = clip(level − 1/gain, least, most), and the level never falls. Slots join from
-the left as pools with one level each. A slot that would sit below the pool before it drains that
-pool: the level sinks through a heap of the floors and ceilings under it, each of which is passed
-once, and takes in every earlier pool that it meets.
-
+Each slot takes p = clip(level − 1/gain, least, most), and the level never falls.
 Energy [3, 0, 0] on gains [1, 1/2, 1/8] has level 3 and powers [2, 1, 0].
 
-At a low signal-to-noise ratio the power is a tiny difference of level and floor, so both are
-kept as unevaluated sums of two floats.
+At a low signal-to-noise ratio the power is a tiny difference of level and floor, so a level is
+kept as an unevaluated sum of two floats.
 """
 
 import math
 
 from .codes import BAD_VALUE, INFEASIBLE
-from .compile import Floats, Table, Trace, helper, inline, kernel
+from .compile import Floats, Table, Trace, helper, kernel
 from .curves import PRICE_MARGIN
-from .sums import SHORTFALL_TOLERANCE, add
+from .draining import END, HIGH, LOW, WET
+from .elementary import log1p
+from .splitting import find_pools
+from .sums import CHUNK, SHORTFALL_TOLERANCE, add, at, checked_sum, dot, plus, total
 
-# A row of the heap is a height where the number of wet slots changes. A row of the pools is a
-# level, the number of slots that are wet at it, and the slot where the pool ends.
-_HIGH, _LOW, _WET, _END = 0, 1, 2, 3
-HEAP_WIDTH, POOL_WIDTH = 3, 4
-
-
-@inline
-def at(values: Trace, slot: int) -> float:
-    """A per-slot parameter, which may be one value for all slots."""
-    return values[slot if values.size > 1 else 0]
-
-
-@inline
-def _above(high: float, low: float, other_high: float, other_low: float) -> bool:
-    return (high > other_high) | ((high == other_high) & (low > other_low))
-
-
-@inline
-def _move(heap: Table, target: int, source: int) -> None:
-    for column in range(HEAP_WIDTH):
-        heap[target, column] = heap[source, column]
-
-
-@inline
-def _sift_up(heap: Table, hole: int, high: float, low: float, wet: float) -> None:
-    while hole > 0:
-        parent = (hole - 1) >> 1
-        if not _above(high, low, heap[parent, _HIGH], heap[parent, _LOW]):
-            break
-        _move(heap, hole, parent)
-        hole = parent
-    heap[hole, _HIGH], heap[hole, _LOW], heap[hole, _WET] = high, low, wet
-
-
-@inline
-def _drop_top(heap: Table, size: int) -> None:
-    """Remove the highest of `size + 1` rows."""
-    hole, child = 0, 1
-    while child < size:
-        child += _above(
-            heap[child + 1, _HIGH], heap[child + 1, _LOW], heap[child, _HIGH], heap[child, _LOW]
-        )
-        _move(heap, hole, child)
-        hole, child = child, 2 * child + 1
-    _sift_up(heap, hole, heap[size, _HIGH], heap[size, _LOW], heap[size, _WET])
-
-
-@inline
-def _plus(high: float, low: float, term: float) -> tuple[float, float]:
-    high, low = add(high, low, term)
-    return add(high, 0.0, low)
-
-
-@inline
-def _next_stop(heap: Table, size: int, pools: Table, count: int) -> tuple[float, float, bool]:
-    """The next height that a sinking level meets, and whether it is an earlier pool's level."""
-    high, low = (heap[0, _HIGH], heap[0, _LOW]) if size else (-math.inf, 0.0)
-    if count and not _above(high, low, pools[count - 1, _HIGH], pools[count - 1, _LOW]):
-        return pools[count - 1, _HIGH], pools[count - 1, _LOW], True
-    return high, low, False
+# Once a pool's level is final, its price takes the place of its count of wet slots.
+PRICE = WET
+WORK_ROWS = 6
 
 
 @helper
-def _pour(
-    energy: Trace, initial: float, gain: Trace, least: Trace, most: Trace, heap: Table, pools: Table
+def _copy(values: Trace, start: int, out: Floats) -> None:
+    """Some slots of a per-slot parameter."""
+    if values.size > 1:
+        source = values[start:]
+        for slot in range(out.size):
+            out[slot] = source[slot]
+    else:
+        for slot in range(out.size):
+            out[slot] = values[0]
+
+
+@kernel
+def set_floors(
+    energy: Trace, initial: float, gain: Trace, least: Trace, most: Trace, floors: Floats
 ) -> int:
-    """Find the pools. One whose slots are all full has an infinite level, and spare energy."""
-    size, count, spare = 0, 0, initial
-    balance, balance_low = initial, 0.0
-    for slot in range(energy.size):
-        harvest, slot_gain, minimum = energy[slot], at(gain, slot), at(least, slot)
-        depth = at(most, slot) - minimum
-        finite = harvest + slot_gain + minimum + abs(balance) < math.inf
-        if not (finite and depth >= 0.0 and min(harvest, slot_gain, minimum) >= 0.0):
-            return BAD_VALUE
-        needed = minimum * (1.0 - 2 * SHORTFALL_TOLERANCE)
-        balance, balance_low = add(balance, balance_low, harvest - needed)
-        if balance + balance_low < 0.0:
+    """Write 1/gain to `floors`. Returns 0, or the code of what is wrong with the problem."""
+    crossed = 0
+    for slot in range(least.size):
+        crossed += not least[slot] <= most[slot]
+    needed = total(least)
+    if crossed or not total(energy) + total(gain) + needed + initial < math.inf:
+        return BAD_VALUE
+    carry, carry_low = initial, 0.0
+    for slot in range(energy.size if needed > 0.0 else 0):
+        minimum = at(least, slot) * (1.0 - 2 * SHORTFALL_TOLERANCE)
+        carry, carry_low = add(carry, carry_low, energy[slot] - minimum)
+        if carry + carry_low < 0.0:
             return INFEASIBLE
-        if count and pools[count - 1, _HIGH] == math.inf:
-            count -= 1
-        budget, spare = (harvest - minimum) + spare, 0.0
-        floor, floor_low = add(1.0 / slot_gain, 0.0, minimum)
-        if not floor < math.inf:
-            floor, floor_low, depth = 0.0, 0.0, 0.0
+    _copy(gain, 0, floors)
+    for slot in range(floors.size):
+        floors[slot] = 1.0 / abs(floors[slot])
+    return 0
 
-        # Start from the highest stop, with this slot as dry, wet or full as it is there.
-        high, low, is_pool = _next_stop(heap, size, pools, count)
-        height = (high - floor) + (low - floor_low)
-        alone = budget >= min(max(height, 0.0), depth)
-        if alone:
-            height = budget
-        wet = 0.0
-        if depth > 0.0 and height >= 0.0:
-            _sift_up(heap, size, floor, floor_low, 1.0)
-            size, wet = size + 1, 1.0
-            if height >= depth:
-                ceiling, ceiling_low = _plus(floor, floor_low, depth)
-                _sift_up(heap, size, ceiling, ceiling_low, -1.0)
-                size, wet = size + 1, 0.0
 
-        if alone and wet == 0.0:
-            high, low, spare = math.inf, 0.0, budget - depth
-        elif alone:
-            high, low = _plus(floor, floor_low, budget)
+@kernel
+def settle(
+    energy: Trace,
+    initial: float,
+    gain: Trace,
+    least: Trace,
+    most: Trace,
+    scale: float,
+    pools: Table,
+    work: Table,
+    powers: Floats,
+    rates: Floats,
+) -> tuple[float, float]:
+    """From the pools' levels to their prices, the powers, the rates, the objective and its bound.
+
+    `rates` holds the floors on entry.
+    """
+    price = 0.0
+    for pool in range(len(pools) - 1, -1, -1):
+        # The prices must not rise, even by rounding.
+        price = max(price, scale * PRICE_MARGIN / pools[pool, HIGH])
+        pools[pool, PRICE] = price
+    objective, objective_low, bound, bound_low = 0.0, 0.0, initial * price, 0.0
+    carry, carry_low, harvested, pool = initial, 0.0, initial, 0
+    for start in range(0, energy.size, CHUNK):
+        harvest = energy[start : start + CHUNK]
+        size, own_powers, own_rates = harvest.size, powers[start:], rates[start:]
+        gains, minima, maxima = work[0][:size], work[1][:size], work[2][:size]
+        prices, profits, ones = work[3][:size], work[4][:size], work[5][:size]
+        _copy(gain, start, gains)
+        _copy(least, start, minima)
+        _copy(most, start, maxima)
+        for slot in range(size):
+            pool += pools[pool, END] <= start + slot
+            power = (pools[pool, HIGH] - own_rates[slot]) + pools[pool, LOW]
+            power = min(power, maxima[slot]) if power > minima[slot] else minima[slot]
+            own_powers[slot], prices[slot] = power, pools[pool, PRICE]
+        for slot in range(size):
+            # The tangent at this power bounds the slot's profit over its whole range.
+            slope = scale / (own_rates[slot] + own_powers[slot]) - prices[slot]
+            edge = maxima[slot] if slope > 0.0 else minima[slot]
+            profits[slot] = slope * (edge - own_powers[slot])
+        for slot in range(size):
+            own_rates[slot], ones[slot] = scale * log1p(gains[slot] * own_powers[slot]), 1.0
+        gained = checked_sum(own_rates[:size])
+        worth = dot(prices, harvest) - dot(prices, own_powers) + dot(profits, ones)
+        bound, bound_low = add(bound, bound_low, gained + worth)
+
+        change, spending = 0.0, checked_sum(own_powers[:size])
+        if carry < spending:
+            for slot in range(size):
+                change, harvested = (
+                    change + (harvest[slot] - own_powers[slot]),
+                    harvested + harvest[slot],
+                )
+                if carry + change < -SHORTFALL_TOLERANCE * harvested:
+                    # Only a ratio of floor to power beyond 1e20 can get here.
+                    power = max(own_powers[slot] + (carry + change), minima[slot])
+                    change += own_powers[slot] - power
+                    own_powers[slot], own_rates[slot] = power, scale * log1p(gains[slot] * power)
+            gained = checked_sum(own_rates[:size])
         else:
-            # `excess` is what the pool overspends at the level `high + low`.
-            excess, excess_low = -budget, 0.0
-            if wet > 0.0:
-                excess, excess_low = add(high, low - floor_low, -floor)
-                excess, excess_low = add(excess, excess_low, -budget)
-            elif height > 0.0:
-                excess += depth
-            while True:
-                stop, stop_low, is_pool = _next_stop(heap, size, pools, count)
-                if stop == -math.inf:
-                    # Every slot is at its minimum, and the excess is only rounding.
-                    break
-                fall, fall_low = add(high, low - stop_low, -stop)
-                # Split so that the product with a count of slots is exact.
-                coarse = fall * (2.0**30 + 1.0)
-                coarse -= coarse - fall
-                left, left_low = add(excess, excess_low - wet * fall_low, -wet * coarse)
-                left, left_low = _plus(left, left_low, -wet * (fall - coarse))
-                if wet > 0.0 and left < 0.0:
-                    # Measure from the nearer of the two heights, where no digits cancel.
-                    if -left < excess + excess_low:
-                        high, low = _plus(stop, stop_low, -left / wet)
-                    else:
-                        high, low = _plus(high, low, -(excess + excess_low) / wet)
-                    break
-                high, low, excess, excess_low = stop, stop_low, left, left_low
-                if is_pool:
-                    count -= 1
-                    wet += pools[count, _WET]
-                else:
-                    wet -= heap[0, _WET]
-                    size -= 1
-                    _drop_top(heap, size)
-        pools[count, _HIGH], pools[count, _LOW] = high, low
-        pools[count, _WET], pools[count, _END] = wet, slot + 1
-        count += 1
-    return count
+            change, harvested = checked_sum(harvest) - spending, harvested + checked_sum(harvest)
+        carry, carry_low = plus(carry, carry_low, change)
+        objective, objective_low = add(objective, objective_low, gained)
+    return objective + objective_low, bound + bound_low
 
 
 @kernel
@@ -175,49 +137,19 @@ def water_fill(
     scale: float,
     heap: Table,
     pools: Table,
+    work: Table,
     powers: Floats,
     rates: Floats,
 ) -> tuple[int, float, float]:
     """Fill `powers` and `rates`, and return the number of pools, the objective and its bound.
 
-    `heap` has two rows for each slot and `pools` one. On return a pool's first column holds its
-    price and its last column its end.
+    `least` and `most` are of one size. `heap` has two rows for each slot and `pools` one.
     """
-    count = _pour(energy, initial, gain, least, most, heap, pools)
-    if count <= 0:
-        return count, 0.0, 0.0
-    prices_needed = 0.0
-    for pool in range(count - 1, -1, -1):
-        # The prices must not rise, even by rounding.
-        if pools[pool, _HIGH] > 0.0:
-            prices_needed = max(prices_needed, PRICE_MARGIN / pools[pool, _HIGH])
-        pools[pool, _WET] = prices_needed
-
-    objective, objective_low, bound, bound_low = 0.0, 0.0, initial * pools[0, _WET], 0.0
-    carry, carry_low, harvested, start = initial, 0.0, initial, 0
-    for pool in range(count):
-        level, level_low, price = pools[pool, _HIGH], pools[pool, _LOW], pools[pool, _WET]
-        for slot in range(start, int(pools[pool, _END])):
-            slot_gain, minimum, maximum = at(gain, slot), at(least, slot), at(most, slot)
-            power, floor = minimum, 1.0 / slot_gain
-            if floor < math.inf:
-                power = min(max((level - floor) + level_low, minimum), maximum)
-            rate = math.log1p(slot_gain * power)
-
-            # The tangent at this power bounds the slot's profit over its whole range.
-            slope = 1.0 / (floor + power) - price
-            profit = rate + price * (energy[slot] - power)
-            profit += slope * ((maximum if slope > 0.0 else minimum) - power)
-            bound, bound_low = add(bound, bound_low, profit)
-
-            harvested += energy[slot]
-            carry, carry_low = add(carry, carry_low, energy[slot] - power)
-            if carry + carry_low < -SHORTFALL_TOLERANCE * harvested:
-                affordable = max(power + (carry + carry_low), minimum)
-                carry, carry_low = add(carry, carry_low, power - affordable)
-                power, rate = affordable, math.log1p(slot_gain * affordable)
-            powers[slot], rates[slot] = power, scale * rate
-            objective, objective_low = add(objective, objective_low, rate)
-        start = int(pools[pool, _END])
-        pools[pool, 0] = scale * price
-    return count, scale * (objective + objective_low), scale * (bound + bound_low)
+    code = set_floors(energy, initial, gain, least, most, rates)
+    if code < 0 or energy.size == 0:
+        return code, 0.0, 0.0
+    count = find_pools(energy, initial, rates, least, most, heap, pools, work[1:], work[0])
+    objective, bound = settle(
+        energy, initial, gain, least, most, scale, pools[:count], work, powers, rates
+    )
+    return count, objective, bound

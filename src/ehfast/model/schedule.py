@@ -51,6 +51,10 @@ class Schedule:
     def prices(self) -> Array:
         return self._prices
 
+    def replace_prices(self, prices: Array) -> None:
+        """Take the prices of another solve's bound, one for each slot."""
+        self._prices = prices
+
     def draws(self) -> Sequence[Array]:
         """What is taken from each supply."""
         return list(self.spent())

@@ -14,6 +14,7 @@ from ..solver.control import MAX_ITER, Control, ProgressCallback
 from ..solver.horizon import Horizon
 from .broadcast_model import Broadcast
 from .two_users import Weights, heavier
+from .water_flow import flow_broadcast
 
 
 def broadcast(
@@ -48,13 +49,12 @@ def broadcast(
 
 
 def solve_broadcast(
-    network: Broadcast, weights: Weights, method: str, control: Control
+    network: Broadcast, weights: Weights, method: str, control: Control, polish: bool = False
 ) -> Solution:
-    if method == "water_flow":
-        from ..methods.water_flow import flow_broadcast
-
+    if method == "water_flow" and network.horizon.slots:
+        network.horizon.require_paper_model(method)
         return flow_broadcast(network, weights, control)
-    return network.solve(weights, heavier(weights), control)
+    return network.solve(weights, heavier(weights), control, polish)
 
 
 def read_broadcast(nodes: Sequence[NodeLike], decoding: Any, gains: Any, scale: float) -> Broadcast:

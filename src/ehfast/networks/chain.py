@@ -7,7 +7,8 @@ import numpy as np
 
 from ..kernels.forwarding import trim_to_delivery
 from ..kernels.hull import even_out
-from ..kernels.stopping_time import END, PRICES, RATE, TANGENT_SIZE, stopping_times
+from ..kernels.stopping_time import END, PRICES, RATE, WORK_ROWS, stopping_times
+from ..kernels.sums import CHUNK
 from ..model.checks import Array
 from ..model.costs import LINE, SNR, Curve, DecodingCost, pack_costs
 from ..model.errors import UnboundedError
@@ -117,8 +118,8 @@ class Chain:
         segments = np.empty((nodes, 2, counts.max()))
         for node, hull in hulls.items():
             segments[node, :, : counts[node]] = hull.segments
-        epochs = np.empty((PRICES + 2 * nodes, min(counts.sum(), self.horizon.slots)))
-        tangents = np.empty((nodes, TANGENT_SIZE))
+        epochs = np.empty((PRICES + nodes, min(counts.sum(), self.horizon.slots)))
+        work = np.empty((nodes + 1, WORK_ROWS, CHUNK))
         count, objective, bound = interruptible(
             epochs.size // 4,
             stopping_times,
@@ -127,7 +128,7 @@ class Chain:
             costs,
             pieces,
             self.scale,
-            tangents,
+            work,
             epochs,
         )
         if count < 0:

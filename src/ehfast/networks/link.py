@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..kernels import codes, stopping_time, taut_string
-from ..kernels.link import KEPT_ROWS, solve_link
+from ..kernels.link import solve_link
 from ..kernels.slotwise import decoding_prices, power_caps
+from ..kernels.sums import CHUNK
 from ..model.checks import Array, as_gain, as_number, as_trace
 from ..model.costs import (
     BITS,
@@ -156,17 +157,17 @@ def _solve_directly(link: Link) -> Direct | None:
         return Direct(NO_TRACE, np.empty(0), np.empty((2, 0)), 0.0, 0.0, "none")
     tx, rx = link.supplies[0], link.supplies[1]
     steady, no_data = type(link.gain) is float and link.gain > 0, len(link.supplies) == 2
-    if (tx is not None and tx.capacity is not UNLIMITED) or (
-        rx is not None and rx.capacity is not UNLIMITED
-    ):
-        if steady and no_data and tx is not None and (rx is None or link.curve.factor == 0):
-            diagnose([rx], [link.curve.idle])
-            return _by_taut_string(link, tx, 0)
-        if steady and no_data and tx is None and rx is not None and link.curve.factor > 0:
-            return _by_taut_string(link, rx, 1)
-        for supply in (tx, rx):
-            if supply is not None:
-                supply.drop_idle_capacity()
+    if rx is not None and link.curve.factor == 0:
+        # Once its idle cost is paid, this receiver limits nothing.
+        diagnose(link.supplies, (0.0, link.curve.idle))
+        if tx is None and no_data:
+            raise UnboundedError(NOTHING_PAID)
+        link, rx = link._replace(supplies=[tx, None, *link.supplies[2:]]), None
+    for node, supply in ((0, tx), (1, rx)):
+        if supply is not None and supply.capacity is not UNLIMITED:
+            if steady and no_data and (tx is None or rx is None):
+                return _by_taut_string(link, supply, node)
+            supply.drop_idle_capacity()
     if tx is not None and tx.capacity is not UNLIMITED:
         return None
     if steady and (rx is None or rx.capacity is UNLIMITED):
@@ -190,7 +191,7 @@ def _by_stopping_times(link: Link) -> Direct:
     find_costs = _remembered_costs if curve.pieces is None else link_costs
     costs, pieces = find_costs(curve, gain, scale, count)
     data = supplies[2] if count == 3 else None
-    rows = stopping_time.PRICES + 2 * count
+    rows = stopping_time.PRICES + count
     for room in rooms(slots, 8 * (rows + 2 * count + 2)):
         epochs = np.empty((rows, room))
         found, objective, bound = interruptible(
@@ -212,7 +213,7 @@ def _by_stopping_times(link: Link) -> Direct:
     if found < 0:
         diagnose(supplies, (0.0, curve.idle))
         raise UnboundedError(NOTHING_PAID)
-    epochs = _trimmed(epochs[:KEPT_ROWS], found)
+    epochs = _trimmed(epochs[: stopping_time.PRICES + 2], found)
     ends, rates = epochs[stopping_time.END], epochs[stopping_time.RATE]
     return Direct(ends, rates, epochs[stopping_time.PRICES :], objective, bound, "stopping_time")
 
@@ -232,7 +233,7 @@ def _by_taut_string(link: Link, supply: Supply, node: int) -> Direct:
         link.slots,
         taut_string.taut_string,
         *(supply.energy, supply.initial, supply.capacity, costs[node:], pieces, link.scale),
-        *(walls, epochs),
+        *(walls, np.empty((taut_string.WORK_ROWS, CHUNK)), epochs),
     )
     if found < 0:
         diagnose(link.supplies, (0.0, link.curve.idle))
@@ -247,14 +248,13 @@ def _by_water_filling(link: Link, tx: Supply, rx: Supply | None) -> Direct:
     gain, most = np.atleast_1d(link.gain), UNLIMITED
     costs, pieces = pack_costs([link.curve], [0.0])
     diagnose([tx, rx], (0.0, link.curve.idle))
-    capped = rx is not None and link.curve.factor > 0
-    if rx is not None and capped:
+    if rx is not None:
         most = np.empty(link.slots)
         interruptible(link.slots, power_caps, rx.energy, gain, costs, pieces, most)
     filling = fill(tx, gain, np.zeros(1), most, link.scale)
     prices = np.zeros((2, link.slots))
     prices[0] = per_slot(filling.prices, filling.ends, link.slots)
-    if capped:
+    if rx is not None:
         arguments = (filling.powers, most, gain, costs, pieces, link.scale, prices)
         interruptible(link.slots, decoding_prices, *arguments)
     # The rate follows the gain and the cap, so it can change in every slot.

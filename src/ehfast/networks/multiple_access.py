@@ -21,7 +21,9 @@ from ..model.solution import TOLERANCE, Solution
 from ..solver.control import MAX_ITER, Control, ProgressCallback
 from ..solver.horizon import Horizon
 from .access_model import Access
+from .approximation import approximate
 from .two_users import Weights, heavier
+from .water_flow import flow_access
 
 
 def multiple_access(
@@ -61,17 +63,25 @@ def multiple_access(
 
 
 def solve_access(
-    network: Access, weights: Weights, lead: int, method: str, control: Control
+    network: Access,
+    weights: Weights,
+    lead: int,
+    method: str,
+    control: Control,
+    polish: bool = False,
 ) -> Solution:
+    if method != "auto" and network.successive != (method == "sca"):
+        receiver = "successive" if method == "sca" else "simultaneous"
+        raise ValueError(f'method="{method}" covers only receiver="{receiver}"')
+    if method != "auto":
+        network.horizon.require_paper_model(method)
+    if network.horizon.slots == 0:
+        return network.solve(weights, lead, control)
     if method == "water_flow":
-        from ..methods.water_flow import flow_access
-
         return flow_access(network, weights, control)
     if method == "sca" or weights[lead] < weights[1 - lead]:
-        from ..methods.approximation import approximate
-
         return approximate(network, weights, lead, control)
-    return network.solve(weights, lead, control)
+    return network.solve(weights, lead, control, polish)
 
 
 def read_access(

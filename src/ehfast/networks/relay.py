@@ -13,6 +13,7 @@ from ..model.solution import TOLERANCE, Solution
 from ..solver.control import MAX_ITER, Control, ProgressCallback
 from ..solver.horizon import Horizon
 from .chain import Chain
+from .water_flow import flow_two_hop
 
 TWO_HOP_NAMES = ("source", "relay", "destination")
 
@@ -45,10 +46,11 @@ def two_hop(
     method = as_choice(method, "method", ("auto", "water_flow"))
     buffer = as_choice(buffer, "buffer", (True, False))
     chain = read_chain((source, relay, destination), TWO_HOP_NAMES, decoding, gains, scale)
-    if method == "water_flow":
-        from ..methods.water_flow import flow_two_hop
-
-        return flow_two_hop(chain, buffer, control)
+    if method == "water_flow" and not buffer:
+        raise ValueError('method="water_flow" covers only a relay with a buffer')
+    if method == "water_flow" and chain.horizon.slots:
+        chain.horizon.require_paper_model(method)
+        return flow_two_hop(chain, control)
     return _solve(chain, buffer, control)
 
 

@@ -74,6 +74,12 @@ class TwoUsers(ABC):
     ) -> Solution:
         if self.horizon.slots == 0:
             return self.horizon.nothing(2, np.zeros(2), control)
+        policy = self.optimum(weights, lead, control, polish)
+        return self.horizon.solution(policy, control, "interior_point")
+
+    def optimum(
+        self, weights: Weights, lead: int, control: Control, polish: bool = False
+    ) -> Policy:
         shares = normalised(weights)
         alone = shares[1 - lead] == 0
 
@@ -89,8 +95,7 @@ class TwoUsers(ABC):
                 stages, weights, lead, rates, outcome.prices, outcome.bound, outcome.otherwise
             )
 
-        policy = self.horizon.refine(solve, control.tol)
-        return self.horizon.solution(policy, control, "interior_point")
+        return self.horizon.refine(solve, control.tol)
 
     def _serve_other(
         self, stages: Stages, rates: Array, lead: int, outcome: Outcome, control: Control

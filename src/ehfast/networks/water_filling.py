@@ -1,12 +1,14 @@
 """Directional water-filling for one transmitter."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import water_fill as kernel
+from ..kernels.draining import END, HEAP_WIDTH, POOL_WIDTH
+from ..kernels.sums import CHUNK
 from ..model.checks import Array, as_number, as_parameter, check_parameter
 from ..model.costs import BITS
 from ..model.memory import require_memory
@@ -25,7 +27,7 @@ class Filling(NamedTuple):
     bound: float
 
 
-def check_filling(supply: Supply, gain: Array, least: Array, most: Array) -> None:
+def explain_refusal(supply: Supply, gain: Array, least: Array, most: Array) -> NoReturn:
     """Raise for whatever makes the kernel refuse."""
     slots = supply.energy.size
     supply.total()
@@ -37,25 +39,35 @@ def check_filling(supply: Supply, gain: Array, least: Array, most: Array) -> Non
         slot = int(np.argmax(crossed))
         raise ValueError(f"min_power is {least[slot]} in slot {slot}, above max_power {most[slot]}")
     supply.check_affords(np.ascontiguousarray(least), "the minimum power")
+    raise ValueError("the sums of energy, gain and min_power are too large for floats")
+
+
+def same_size(least: Array, most: Array) -> tuple[Array, Array]:
+    """The kernel takes both limits as single numbers, or both by slot."""
+    if least.size == most.size:
+        return least, most
+    return (
+        (np.full(most.size, least[0]), most)
+        if least.size == 1
+        else (least, np.full(least.size, most[0]))
+    )
 
 
 def fill(supply: Supply, gain: Array, least: Array, most: Array, scale: float) -> Filling:
     slots = supply.energy.size
     require_memory(64 * slots, slots)
-    heap, pools = np.empty((2 * slots, kernel.HEAP_WIDTH)), np.empty((slots, kernel.POOL_WIDTH))
-    powers, rates = np.empty(slots), np.empty(slots)
+    heap, pools = np.empty((2 * slots, HEAP_WIDTH)), np.empty((slots, POOL_WIDTH))
+    work, powers, rates = np.empty((kernel.WORK_ROWS, CHUNK)), np.empty(slots), np.empty(slots)
     count, objective, bound = interruptible(
-        4 * slots,
+        8 * slots,
         kernel.water_fill,
-        *(supply.energy, supply.initial, gain, least, most, scale, heap, pools, powers, rates),
+        *(supply.energy, supply.initial, gain, *same_size(least, most), scale),
+        *(heap, pools, work, powers, rates),
     )
-    if count <= 0:
-        check_filling(supply, gain, least, most)
-        if slots:
-            raise ValueError("energy, gain and min_power are too large for floats")
-    return Filling(
-        pools[:count, -1].copy(), pools[:count, 0].copy(), powers, rates, objective, bound
-    )
+    if count < 0:
+        explain_refusal(supply, gain, least, most)
+    ends, prices = pools[:count, END].copy(), pools[:count, kernel.PRICE].copy()
+    return Filling(ends, prices, powers, rates, objective, bound)
 
 
 def water_fill(

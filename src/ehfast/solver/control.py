@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from ..model.checks import as_count, as_number
+from ..model.solution import TOLERANCE
 
 Result = TypeVar("Result")
 
@@ -35,6 +36,10 @@ class Control:
             raise TypeError(f"progress is {progress!r}; it must be callable or None")
         self.progress = progress
         self.iterations = 0
+
+    def aside(self) -> "Control":
+        """A control for a solve that only serves this one, and is neither limited nor reported."""
+        return Control(min(self.tol, TOLERANCE), MAX_ITER, None)
 
     def report(self, gap: float, iterations: int = 0) -> None:
         self.iterations += iterations

@@ -28,10 +28,12 @@ _STAGE_BYTES = 300
 
 
 def rooms(slots: int, bytes_per_epoch: int) -> Iterator[int]:
-    """Room for epochs: first a guess that fits all but ramps, and then the worst case."""
-    if slots > 2**21:
-        yield max(2**21, slots // 32)
-        require_memory(bytes_per_epoch * slots, slots)
+    """Ever more room for epochs. The first is enough for all but ramps, and cheap to touch."""
+    if slots > 2**17:
+        yield 2**15
+    if slots > 2**24:
+        yield slots // 128
+    require_memory(bytes_per_epoch * slots, slots)
     yield slots
 
 
@@ -40,19 +42,15 @@ class Hull(NamedTuple):
     segments: Array  # a row of lengths and a row of sums
 
     @classmethod
-    def of(cls, supply: Supply) -> "Hull":
-        slots = supply.energy.size
-        blocks = np.empty((3, slots // BLOCK + 1))
-        for room in rooms(slots, 32):
+    def of(cls, energy: Array, initial: float) -> "Hull":
+        """The hull, which has no segments if a value is bad."""
+        blocks = np.empty((3, energy.size // BLOCK + 1))
+        for room in rooms(energy.size, 32):
             segments = np.empty((2, room))
-            count = interruptible(
-                slots // 4, lower_hull, supply.energy, supply.initial, blocks, segments
-            )
+            count = interruptible(energy.size // 4, lower_hull, energy, initial, blocks, segments)
             if count != NO_ROOM:
                 break
-        if count < 0:
-            supply.total()
-        return cls(blocks[0], segments[:, :count].copy())
+        return cls(blocks[0], segments[:, : max(count, 0)].copy())
 
 
 class Policy(NamedTuple):
@@ -75,7 +73,7 @@ class Horizon:
         idle_costs: Sequence[float],
         gains: Sequence[float | Array],
     ) -> None:
-        self.supplies, self.slots = supplies, slots
+        self.supplies, self.slots, self.gains = supplies, slots, gains
         harvesting = {node: supply for node, supply in enumerate(supplies) if supply is not None}
         for supply in harvesting.values():
             supply.drop_idle_capacity()
@@ -86,11 +84,18 @@ class Horizon:
             require_memory(_STAGE_BYTES * slots, slots)
             diagnose(supplies, idle_costs)
             return
-        self.hulls = {node: Hull.of(supply) for node, supply in harvesting.items()}
-        for node, hull in self.hulls.items():
-            length, energy = hull.segments[:, 0]
-            if energy < length * idle_costs[node] * (1 - 2 * SHORTFALL_TOLERANCE):
+        self.hulls = {node: Hull.of(own.energy, own.initial) for node, own in harvesting.items()}
+        for node, (_, (lengths, sums)) in self.hulls.items():
+            idle = idle_costs[node] * (1 - 2 * SHORTFALL_TOLERANCE)
+            if sums.size == 0 or sums[0] < lengths[0] * idle:
                 diagnose(supplies, idle_costs)
+
+    def require_paper_model(self, method: str) -> None:
+        if not (self.steady and all(self.gains)):
+            raise ValueError(
+                f'method="{method}" covers only the paper\'s model, with unbounded batteries and '
+                'constant positive gains; for a finite capacity or fading use method="auto"'
+            )
 
     def checkpoints(self) -> Array:
         """The ends of the first stages."""
@@ -113,12 +118,21 @@ class Horizon:
             stages.capacities.append(None if supply is None else supply.capacity)
         return stages
 
-    def hull_stages(self, ends: Array) -> Stages:
-        """Stages that receive only the hulls' slopes, so that no slot within one can overdraw."""
-        stages = self.stages(ends)
-        for node, hull in self.hulls.items():
-            lengths, sums = hull.segments
-            slopes = (sums / lengths)[np.searchsorted(lengths.cumsum(), ends)]
+    def safe_stages(self, touches: Array | None = None) -> Stages:
+        """Stages that receive only the slopes of hulls, so that no slot within one can overdraw.
+
+        The hulls are those of the whole traces, or of their parts that end at `touches`.
+        """
+        segments = {node: hull.segments for node, hull in self.hulls.items()}
+        for node, supply in enumerate(self.supplies):
+            if supply is not None and touches is not None:
+                parts = np.split(supply.energy, touches[:-1].astype(np.intp))
+                initials = [supply.initial] + [0.0] * (len(parts) - 1)
+                hulls = [Hull.of(*part) for part in zip(parts, initials, strict=True)]
+                segments[node] = np.hstack([hull.segments for hull in hulls])
+        stages = self.stages(_distinct(np.concatenate([s[0].cumsum() for s in segments.values()])))
+        for node, (lengths, sums) in segments.items():
+            slopes = (sums / lengths)[np.searchsorted(lengths.cumsum(), stages.ends)]
             stages.arrivals[node], stages.initials[node] = slopes * stages.lengths, 0.0
         return stages
 
@@ -144,8 +158,7 @@ class Horizon:
             if policy.otherwise != "local" and relative_gap(policy.objective, policy.bound) > tol:
                 break
             ends = _distinct(np.concatenate([ends, *found]))
-        safe = solve(self.hull_stages(ends))
-        return safe._replace(bound=policy.bound, otherwise=policy.otherwise)
+        return solve(self.safe_stages())._replace(bound=policy.bound, otherwise=policy.otherwise)
 
     def solution(self, policy: Policy, control: Control, method: str, **details: Array) -> Solution:
         policy.schedule.charge_clipping(self.supplies)

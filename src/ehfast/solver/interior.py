@@ -23,9 +23,18 @@ from .slot import Slot
 
 # The first is the fastest. Each later one starts afresh, and stays closer to the central path.
 STRATEGIES = (
-    Strategy(spread=1.0, least_centring=1e-3, boundary=0.99, correction=1.0, lag=0.01),
-    Strategy(spread=10.0, least_centring=0.1, boundary=0.9, correction=1.0, lag=0.3),
-    Strategy(spread=100.0, least_centring=0.3, boundary=0.7, correction=0.0, lag=1.0),
+    Strategy(
+        0.5, least_centring=0.02, boundary=0.97, correction=1.0, lag=0.1, damping=1e-10, stretch=6.0
+    ),
+    Strategy(
+        10.0, least_centring=0.1, boundary=0.9, correction=1.0, lag=0.3, damping=1e-9, stretch=1.0
+    ),
+    Strategy(
+        100.0, least_centring=0.3, boundary=0.7, correction=0.0, lag=1.0, damping=1e-8, stretch=1.0
+    ),
+    Strategy(
+        3.0, least_centring=0.2, boundary=0.8, correction=0.0, lag=3.0, damping=1e-7, stretch=1.0
+    ),
 )
 # A strategy is given up when this many steps have not halved its estimate of the gap.
 _PATIENCE = 40
@@ -45,21 +54,20 @@ class Outcome(NamedTuple):
     otherwise: Status  # the status if the gap is too wide
 
 
-def _even_spending(problem: Problem) -> Array:
-    """What each store would spend per slot, if it were the only one."""
-    plans = problem.arrivals[: len(problem.capacities)] / problem.lengths
-    walls = np.empty((taut_string.WALL_ROWS, problem.lengths.size))
-    for row, capacities in enumerate(problem.capacities):
-        if capacities[:-1].min(initial=math.inf) == math.inf:
-            even_out(problem.lengths, plans[row], walls)
-        elif plans[row].any():
-            # A finite battery makes every slot a stage.
-            epochs = np.empty((taut_string.EPOCH_ROWS, plans.shape[1]))
-            room = np.minimum(capacities, problem.reach[row])
-            count = taut_string.pull_string(plans[row], 0.0, room, walls, epochs)
-            lengths = np.diff(epochs[taut_string.END, :count], prepend=0.0).astype(np.intp)
-            plans[row] = np.repeat(epochs[taut_string.RATE, :count], lengths)
-    return plans
+def even_spending(lengths: Array, arrivals: Array, capacities: Array) -> Array:
+    """What a store would spend per slot in each stage, if it were the only one."""
+    plan, walls = arrivals / lengths, np.empty((taut_string.WALL_ROWS, lengths.size))
+    if capacities[:-1].min(initial=capacities[0]) == math.inf or lengths.size == 1:
+        even_out(lengths, plan, walls)
+    elif plan.any():
+        # A finite battery makes every slot a stage.
+        epochs = np.empty((taut_string.EPOCH_ROWS, lengths.size))
+        count = taut_string.pull_string(
+            plan, 0.0, np.minimum(capacities, plan.sum()), walls, epochs
+        )
+        runs = np.diff(epochs[taut_string.END, :count], prepend=0.0).astype(np.intp)
+        return np.repeat(epochs[taut_string.RATE, :count], runs)
+    return plan
 
 
 class _Search:
@@ -108,7 +116,9 @@ class _Search:
 
     def _begin(self, strategy: Strategy) -> tuple[State, Local, float]:
         problem = self.problem
-        plans, rows = _even_spending(problem), len(problem.arrivals)
+        stores = zip(problem.arrivals, problem.capacities, strict=False)
+        plans = np.array([even_spending(problem.lengths, *store) for store in stores])
+        rows = len(problem.arrivals)
         state, local = allocate(
             problem.lengths.size, self.point.size, rows, len(plans), problem.curves.size
         )

@@ -11,10 +11,58 @@ which holds every feasible policy.
 
 import math
 
-from ..compile import Floats, Table, kernel
+from ..compile import Floats, Table, helper, inline, kernel
 from ..curves import PRICE_MARGIN
 from ..sums import EPSILON, add
 from .problem import NONE, Problem, factor_at, stage_costs
+
+_ASLEEP = 1e-3
+_BISECTIONS = 50
+
+
+@inline
+def _slope(problem: Problem, prices: Table, costs: Table, stage: int, variable: int) -> float:
+    """The slope of a stage's profit, at the point where `costs` were taken."""
+    slope = factor_at(problem.terms[variable], problem.series, stage)
+    for row in range(len(prices)):
+        if prices[row, stage] > 0.0:
+            slope -= prices[row, stage] * costs[row, variable]
+    return slope
+
+
+@helper
+def _find_best_burst(
+    problem: Problem, prices: Table, stage: int, point: Floats, shapes: Table, costs: Table
+) -> None:
+    """In a slot that is all but asleep, move the tangent point to the best rate while awake.
+
+    That ratio of two vanishing variables hardly affects the objective, so it need not converge.
+    """
+    for index in range(problem.curves.size):
+        awake, rate = problem.curves[index].awake, point.size - 1
+        if awake == NONE or not problem.members[index, rate] or not 0.0 < point[awake] < _ASLEEP:
+            continue
+        if (
+            point[rate] == 0.0
+            or max(
+                _slope(problem, prices, costs, stage, awake),
+                _slope(problem, prices, costs, stage, rate),
+            )
+            <= 0.0
+        ):
+            return
+        low, high = 0.0, math.inf
+        for attempt in range(_BISECTIONS + 1):
+            if attempt == _BISECTIONS and high < math.inf:
+                point[rate] = high
+            stage_costs(problem, stage, point, shapes, costs)
+            if _slope(problem, prices, costs, stage, rate) > 0.0:
+                low = point[rate]
+            else:
+                high = point[rate]
+            if attempt < _BISECTIONS - 1:
+                point[rate] = 0.5 * (low + high) if high < math.inf else 2.0 * low
+        return
 
 
 @kernel
@@ -35,14 +83,13 @@ def dual_bound(
             capacity = problem.capacities[row, stage]
             if capacity == math.inf or (capacity > 0.0 and problem.reach[row, stage] == 0.0):
                 prices[row, stage] = max(prices[row, stage], prices[row, stage + 1])
+        _find_best_burst(problem, prices, stage, point, shapes, costs)
 
         profit = 0.0
         for variable in range(count - 1, -1, -1):
             worth = factor_at(problem.terms[variable], problem.series, stage)
-            slope, upper = worth, problem.upper[variable, stage]
-            for row in range(rows):
-                if prices[row, stage] > 0.0:
-                    slope -= prices[row, stage] * costs[row, variable]
+            slope = _slope(problem, prices, costs, stage, variable)
+            upper = problem.upper[variable, stage]
             profit += worth * point[variable]
             if slope <= 0.0:
                 profit -= slope * point[variable]

@@ -3,8 +3,7 @@
 import math
 
 from ..compile import Floats, Trace, kernel
-from ..sums import EPSILON, add
-from ..water_fill import at
+from ..sums import EPSILON, add, at
 from .problem import Problem, afford, factor_at
 
 

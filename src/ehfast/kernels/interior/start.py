@@ -7,8 +7,9 @@ method is blind to units, so this does the work of equilibration.
 import math
 
 from ..compile import Floats, Table, kernel
+from ..vectors import LANES
 from .problem import Problem, afford, factor_at
-from .state import LANES, State
+from .state import State
 
 # A variable whose dual is this share of its worth is on its way to zero.
 _VANISHING = 0.02

@@ -1,7 +1,7 @@
 """The iterate, in tiles of `LANES` stages.
 
-Stages are independent but for the sweep, so each step of the algebra is a short vector loop over
-a tile that sits in the cache. Whatever takes no part, padding included, has a value or price of 0.
+Stages are independent but for the sweep, so each step of the algebra is one vector operation
+on a tile that sits in the cache. Whatever takes no part, padding included, has a value or price of 0.
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -9,21 +9,14 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compile import Cube, Table, numba_type, record
+from ..compile import Cube, Table, numba_type
+from ..vectors import LANES, lane_record
 
-LANES = 32
-Lanes = Annotated[NDArray[np.float64], numba_type(np.dtype(("f8", (LANES,))), 0)]
-
-
-def _lanes(*names: str) -> np.dtype[Any]:
-    return record(**dict.fromkeys(names, ("f8", (LANES,))))
-
-
-VARIABLE = _lanes("value", "dual", "step", "dual_step")
-ROW = _lanes("price", "waste", "price_step", "waste_step")
+VARIABLE = lane_record("value", "dual", "step", "dual_step")
+ROW = lane_record("price", "waste", "price_step", "waste_step")
 # `empty` and `full` are the duals of level ≥ 0 and room ≥ 0. Unbounded room has no dual.
-CARRY = _lanes("level", "room", "empty", "full", "step", "empty_step", "full_step")
-SHAPE = _lanes("value", "slope", "bend")
+CARRY = lane_record("level", "room", "empty", "full", "step", "empty_step", "full_step")
+SHAPE = lane_record("value", "slope", "bend")
 
 
 class State(NamedTuple):
@@ -35,14 +28,14 @@ class State(NamedTuple):
 
 
 # An `aim` is a complementarity target divided by the variable that it pairs with.
-LOCAL_VARIABLE = _lanes("worth", "gradient", "pivot", "aim", "force", "work")
-LOCAL_ROW = _lanes("imbalance", "aim", "work")
-LOCAL_CARRY = _lanes("drop", "give", "flow", "empty_aim", "full_aim", "work")
-LOCAL_CURVE = _lanes("rate", "before", "weight")
-LOCAL_STAGE = _lanes("length", "span", "factor", "weight", "kept", "mixed")
-ENTRY = _lanes("lanes")
+LOCAL_VARIABLE = lane_record("worth", "gradient", "stiffness", "pivot", "aim", "force", "work")
+LOCAL_ROW = lane_record("imbalance", "aim", "work")
+LOCAL_CARRY = lane_record("drop", "give", "flow", "empty_aim", "full_aim", "work")
+LOCAL_CURVE = lane_record("rate", "before", "weight")
+LOCAL_STAGE = lane_record("length", "span", "factor", "weight")
+ENTRY = lane_record("lanes")
 Matrix = Annotated[NDArray[Any], numba_type(ENTRY, 2)]
-TOTALS = _lanes("objective", "pairs", "gap", "residual", "shrink", "product")
+TOTALS = lane_record("objective", "pairs", "gap", "residual", "shrink", "product")
 
 
 class Local(NamedTuple):

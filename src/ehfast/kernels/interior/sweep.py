@@ -8,11 +8,23 @@ only ever scales. For each stage and store, `factors` keeps the multipliers, the
 pivot, then the forward solution.
 """
 
-from ..compile import Cube, Table, helper, inline
-from .state import LANES, Local, State
+from ..compile import Cube, Table, inline
+from ..vectors import LANES, prefetch
+from .state import Local, State
 
 # A pivot this far below the entries that it came from is rounding.
 _NOISE = 1e-15
+
+
+@inline
+def _fetch(state: State, tile: int, part: int) -> None:
+    """The sweep waits on its own arithmetic, so it is the time to fetch the tiles to come."""
+    if 0 <= tile < len(state.rows):
+        prefetch(state.variables[tile], part)
+        prefetch(state.rows[tile], part)
+        prefetch(state.carries[tile], part)
+        prefetch(state.shapes[tile], part)
+        prefetch(state.factors[tile * LANES : (tile + 1) * LANES], part)
 
 
 @inline
@@ -40,9 +52,10 @@ def _factorise(stores: int, lanes: int, local: Local, front: Table, factors: Cub
 
 
 @inline
-def _forward(stores: int, lanes: int, local: Local, front: Table, factors: Cube) -> None:
-    load = front[stores]
-    for lane in range(lanes):
+def _forward(stores: int, state: State, local: Local, tile: int, factors: Cube) -> None:
+    load = local.front[stores]
+    for lane in range(len(factors)):
+        _fetch(state, tile + 2, lane)
         for store in range(stores):
             load[store] += local.rows[store].work[lane] - local.carries[store].flow[lane]
         for store in range(stores):
@@ -60,6 +73,7 @@ def _backward(
 ) -> None:
     steps = front[stores + 1]
     for lane in range(lanes - 1, -1, -1):
+        _fetch(state, tile - 1, lane)
         for store in range(stores - 1, -1, -1):
             carry, following = local.carries[store], steps[store]
             steps[store] = 0.0
@@ -72,7 +86,16 @@ def _backward(
             state.rows[tile, store].price_step[lane] = steps[store]
 
 
-@helper
+@inline
+def _eliminate(
+    stores: int, state: State, local: Local, tile: int, factors: Cube, factorise: bool
+) -> None:
+    if factorise:
+        _factorise(stores, len(factors), local, local.front, factors)
+    _forward(stores, state, local, tile, factors)
+
+
+@inline
 def sweep_forward(state: State, local: Local, tile: int, factorise: bool) -> None:
     """Eliminate one tile's stages, after those before it."""
     stores, front = local.carries.size, local.front
@@ -80,16 +103,25 @@ def sweep_forward(state: State, local: Local, tile: int, factorise: bool) -> Non
     for row in range(stores + 1 if tile == 0 else 0):
         for column in range(stores):
             front[row, column] = 0.0
-    if factorise:
-        _factorise(stores, len(factors), local, front, factors)
-    _forward(stores, len(factors), local, front, factors)
+    # With a constant size the compiler unrolls these loops, which are several times faster then.
+    if stores == 3:
+        _eliminate(3, state, local, tile, factors, factorise)
+    elif stores == 4:
+        _eliminate(4, state, local, tile, factors, factorise)
+    else:
+        _eliminate(stores, state, local, tile, factors, factorise)
 
 
-@helper
+@inline
 def sweep_backward(state: State, local: Local, tile: int) -> None:
     """Solve one tile's stages, after those that follow it."""
     stores, front = local.carries.size, local.front
     factors = state.factors[tile * LANES : (tile + 1) * LANES]
     for store in range(stores if tile == len(state.rows) - 1 else 0):
         front[stores + 1, store] = 0.0
-    _backward(stores, len(factors), state, local, tile, front, factors)
+    if stores == 3:
+        _backward(3, len(factors), state, local, tile, front, factors)
+    elif stores == 4:
+        _backward(4, len(factors), state, local, tile, front, factors)
+    else:
+        _backward(stores, len(factors), state, local, tile, front, factors)
