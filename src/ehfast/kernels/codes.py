@@ -1,5 +1,7 @@
-"""What a kernel returns in place of a count when it cannot finish. Kernels never raise."""
+"""Kernels never raise. One that cannot finish returns a negative code in place of its count."""
 
+OPTIMAL = 0
+UNCERTIFIED = 1
 BAD_VALUE = -1
 INFEASIBLE = -2
 UNBOUNDED = -3

@@ -76,7 +76,7 @@ def _worst_overdraft(
     most: Trace,
     powers: Floats,
 ) -> tuple[int, float]:
-    """The end of the slot, but for the last, with the lowest carry at this level, and that carry."""
+    """Where, before the last slot, the carry is lowest at this level, and that carry."""
     worst, lowest = 0, math.inf
     for start in range(0, energy.size - 1, CHUNK):
         stop = min(start + CHUNK, energy.size - 1)

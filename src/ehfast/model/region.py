@@ -67,7 +67,8 @@ class Region(Frozen):
 
     def __repr__(self) -> str:
         first, second = self.points.max(axis=0)
-        return f"Region(points={len(self.points)}, most=({first:.6g}, {second:.6g}), error={self.error:.1e})"
+        most = f"({first:.6g}, {second:.6g})"
+        return f"Region(points={len(self.points)}, most={most}, error={self.error:.1e})"
 
 
 def normal(right: Array, left: Array) -> Array:

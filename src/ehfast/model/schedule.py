@@ -19,8 +19,8 @@ def per_slot(values: Array, ends: Array | None, slots: int) -> Array:
         expand(ends, values, out)
         return out
     out = np.empty((len(values), slots))
-    for row, target in zip(values, out, strict=True):
-        expand(ends, np.ascontiguousarray(row), target)
+    for row in range(len(values)):
+        expand(ends, np.ascontiguousarray(values[row]), out[row])
     return out
 
 

@@ -9,16 +9,13 @@ from typing import Any, Generic, Literal, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.gap import relative_gap
 from .checks import Array
 from .errors import ConvergenceWarning
 from .schedule import Schedule, per_slot
 
 Value = TypeVar("Value")
 Status = Literal["optimal", "local", "stalled", "iteration_limit"]
-
-TOLERANCE = 1e-8
-# A bound further than this below its objective is no rounding, and proves nothing.
-_ROUNDING = 1e-10
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -129,13 +126,6 @@ class Solution(Frozen):
             f"Solution(status={self.status!r}, objective={self.objective:.9g}, gap={self.gap:.1e}, "
             f"slots={slots}, epochs={slots if ends is None else ends.size}, method={self.method!r})"
         )
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    """The gap that a bound proves. It is infinite if the two cannot both be right."""
-    if 0.0 < objective < math.inf and bound >= objective * (1.0 - _ROUNDING):
-        return max((bound - objective) / objective, 0.0)
-    return 0.0 if objective == 0.0 and bound == 0.0 else math.inf
 
 
 def warn_of_gap(message: str) -> None:

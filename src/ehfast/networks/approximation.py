@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.gap import relative_gap
 from ..model.checks import Array
 from ..model.costs import SNR
 from ..model.errors import UnboundedError
 from ..model.schedule import per_slot
-from ..model.solution import Solution, relative_gap
+from ..model.solution import Solution
 from ..solver.assembly import Stages
 from ..solver.control import Control
 from ..solver.horizon import Policy
@@ -171,7 +172,7 @@ class _Approximation:
 def approximate(
     network: Access, weights: Weights, lead: int, control: Control, rival: float = 0.0
 ) -> Solution:
-    """The best local optimum found. Starts end early once the bound is below a `rival` objective."""
+    """The best local optimum found. No more starts are tried once the bound is below `rival`."""
     horizon, shares, unit = network.horizon, normalised(weights), network.scale * max(weights)
     convex, history = shares[lead] == 1, list[float]()
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.gap import TOLERANCE
 from ..model.checks import as_choice, as_gains, as_number, as_weights
 from ..model.costs import BITS, DecodingCosts, decoding_curve, read_costs
 from ..model.nodes import NodeLike, read_nodes
-from ..model.solution import TOLERANCE, Solution
+from ..model.solution import Solution
 from ..solver.control import MAX_ITER, Control, ProgressCallback
 from ..solver.horizon import Horizon
 from .broadcast_model import Broadcast
@@ -52,7 +53,7 @@ def solve_broadcast(
     network: Broadcast, weights: Weights, method: str, control: Control, polish: bool = False
 ) -> Solution:
     if method == "water_flow" and network.horizon.slots:
-        network.horizon.require_paper_model(method)
+        network.horizon.require_paper_model(f'method="{method}"')
         return flow_broadcast(network, weights, control)
     return network.solve(weights, heavier(weights), control, polish)
 
@@ -61,7 +62,7 @@ def read_broadcast(nodes: Sequence[NodeLike], decoding: Any, gains: Any, scale: 
     supplies, slots = read_nodes(nodes, ("tx", "rx1", "rx2"))
     scale, costs = as_number(scale, "scale", positive=True), read_costs(decoding, 2)
     user_gains = as_gains(gains, 2, "user", slots)
-    senders = [(supplies[0], np.maximum(*user_gains))]
+    senders = [(supplies[0], np.maximum(user_gains[0], user_gains[1]))]
     curves = [decoding_curve(costs[user], scale, supplies[1 + user], senders) for user in range(2)]
     horizon = Horizon(supplies, slots, (0.0, curves[0].idle, curves[1].idle), user_gains)
     return Broadcast(horizon, user_gains, costs, curves, scale)

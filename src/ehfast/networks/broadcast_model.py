@@ -27,11 +27,12 @@ def _varying(values: Any) -> Varying:
 
 class Broadcast(TwoUsers):
     def is_weaker(self, user: int) -> Any:
-        return np.less_equal(*self.gains[::-1]) if user else np.less(*self.gains)
+        first, second = self.gains
+        return np.less_equal(second, first) if user else np.less(first, second)
 
     def describe(self, weights: Weights, lead: int, alone: bool) -> Slot:
         slot = Slot(3)
-        strong_price = inverse_gain(_varying(np.maximum(*self.gains)))
+        strong_price = inverse_gain(_varying(np.maximum(self.gains[0], self.gains[1])))
         for user, gain in enumerate(self.gains):
             weaker = self.is_weaker(user)
             # Data moved from the weaker user to the stronger costs no node more.

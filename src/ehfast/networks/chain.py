@@ -62,7 +62,7 @@ class Chain:
     def policy(
         self, stages: Stages, rates: Array, prices: Array, bound: float, awake: Array | None = None
     ) -> Policy:
-        """The policy that sends `rates`, in nats, with a row for each hop or a single link's row."""
+        """The policy that sends `rates`, in nats, with a row for each hop or just one."""
         schedule = ChainSchedule(
             self.horizon.slots,
             stages.ends,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..kernels import codes, stopping_time, taut_string
+from ..kernels.gap import TOLERANCE
 from ..kernels.link import solve_link
 from ..kernels.slotwise import decoding_prices, power_caps
 from ..kernels.sums import CHUNK
@@ -26,7 +27,7 @@ from ..model.fitting import FIT_ERROR
 from ..model.memory import require_memory
 from ..model.nodes import UNLIMITED, Node, NodeLike, Supply, diagnose, read_nodes
 from ..model.schedule import ChainSchedule, per_slot
-from ..model.solution import TOLERANCE, Solution, certified
+from ..model.solution import Solution, certified
 from ..solver.control import MAX_ITER, Control, ProgressCallback, interruptible
 from ..solver.horizon import Horizon, rooms
 from .chain import NOTHING_PAID, Chain
@@ -182,7 +183,7 @@ def link_costs(curve: Curve, gain: float, scale: float, count: int) -> tuple[NDA
     return pack_costs((FREE, curve, Curve(factor=scale))[:count], (1 / gain, 0.0, 0.0)[:count])
 
 
-_remembered_costs = functools.lru_cache(maxsize=64)(link_costs)
+_remembered_costs: Any = functools.lru_cache(maxsize=64)(link_costs)
 
 
 def _by_stopping_times(link: Link) -> Direct:
@@ -258,5 +259,7 @@ def _by_water_filling(link: Link, tx: Supply, rx: Supply | None) -> Direct:
         arguments = (filling.powers, most, gain, costs, pieces, link.scale, prices)
         interruptible(link.slots, decoding_prices, *arguments)
     # The rate follows the gain and the cap, so it can change in every slot.
-    ends = np.flatnonzero(np.append(filling.rates[1:] != filling.rates[:-1], True)) + 1.0
+    ends = (
+        np.flatnonzero(np.append(filling.rates[1:] != filling.rates[:-1], True)).astype(float) + 1
+    )
     return Direct(ends, filling.rates, prices, filling.objective, filling.bound, "water_fill")

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..kernels.gap import TOLERANCE
 from ..model.checks import as_choice, as_gains, as_number, as_weights
 from ..model.costs import (
     BITS,
@@ -17,7 +18,7 @@ from ..model.costs import (
     formula_curve,
 )
 from ..model.nodes import NodeLike, read_nodes
-from ..model.solution import TOLERANCE, Solution
+from ..model.solution import Solution
 from ..solver.control import MAX_ITER, Control, ProgressCallback
 from ..solver.horizon import Horizon
 from .access_model import Access
@@ -74,7 +75,7 @@ def solve_access(
         receiver = "successive" if method == "sca" else "simultaneous"
         raise ValueError(f'method="{method}" covers only receiver="{receiver}"')
     if method != "auto":
-        network.horizon.require_paper_model(method)
+        network.horizon.require_paper_model(f'method="{method}"')
     if network.horizon.slots == 0:
         return network.solve(weights, lead, control)
     if method == "water_flow":

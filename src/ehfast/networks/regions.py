@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.gap import TOLERANCE
 from ..model.checks import Array, as_choice, as_number
 from ..model.costs import BITS, DecodingCost, DecodingCosts
 from ..model.nodes import NodeLike
 from ..model.region import Region, new_region, normal
-from ..model.solution import TOLERANCE, Solution
+from ..model.solution import Solution
 from ..solver.control import MAX_ITER, Control, ProgressCallback
 from .approximation import approximate
 from .broadcast import read_broadcast, solve_broadcast

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.gap import TOLERANCE
 from ..model.checks import as_choice, as_gains, as_number
 from ..model.costs import BITS, DecodingCosts, decoding_curve, read_costs
 from ..model.nodes import NodeLike, read_nodes
-from ..model.solution import TOLERANCE, Solution
+from ..model.solution import Solution
 from ..solver.control import MAX_ITER, Control, ProgressCallback
 from ..solver.horizon import Horizon
 from .chain import Chain
@@ -49,7 +50,7 @@ def two_hop(
     if method == "water_flow" and not buffer:
         raise ValueError('method="water_flow" covers only a relay with a buffer')
     if method == "water_flow" and chain.horizon.slots:
-        chain.horizon.require_paper_model(method)
+        chain.horizon.require_paper_model(f'method="{method}"')
         return flow_two_hop(chain, control)
     return _solve(chain, buffer, control)
 

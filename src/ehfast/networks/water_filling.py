@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..kernels import water_fill as kernel
 from ..kernels.draining import END, HEAP_WIDTH, POOL_WIDTH
+from ..kernels.gap import TOLERANCE
+from ..kernels.pouring import pour_backwards
 from ..kernels.sums import CHUNK
 from ..model.checks import Array, as_number, as_parameter, check_parameter
 from ..model.costs import BITS
 from ..model.memory import require_memory
 from ..model.nodes import UNLIMITED, Node, Supply
 from ..model.schedule import Schedule
-from ..model.solution import TOLERANCE, Solution, certified
+from ..model.solution import Solution, certified
 from ..solver.control import interruptible
 
 
@@ -68,6 +70,26 @@ def fill(supply: Supply, gain: Array, least: Array, most: Array, scale: float) -
         explain_refusal(supply, gain, least, most)
     ends, prices = pools[:count, END].copy(), pools[:count, kernel.PRICE].copy()
     return Filling(ends, prices, powers, rates, objective, bound)
+
+
+def pour(supply: Supply, gain: Array, least: Array, scale: float) -> Filling:
+    """`fill` by Algorithm 1, for one gain and minima that never fall."""
+    slots, most = supply.energy.size, np.full(least.size, math.inf)
+    require_memory(80 * slots, slots)
+    pools, powers, rates = np.empty((slots, POOL_WIDTH)), np.empty(slots), np.empty(slots)
+    problem = (supply.energy, supply.initial, gain, least, most)
+    if kernel.set_floors(*problem, rates) < 0:
+        explain_refusal(supply, gain, least, most)
+    count = pour_backwards(
+        supply.energy, supply.initial, rates[0], least, np.empty((3, slots)), pools
+    )
+    pools, work = pools[:count], np.empty((kernel.WORK_ROWS, CHUNK))
+    objective, bound = interruptible(
+        slots, kernel.settle, *problem, scale, pools, work, powers, rates
+    )
+    return Filling(
+        pools[:, END].copy(), pools[:, kernel.PRICE].copy(), powers, rates, objective, bound
+    )
 
 
 def water_fill(

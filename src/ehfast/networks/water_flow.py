@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.gap import relative_gap
 from ..kernels.inner import ACCESS, BROADCAST, RELAY, Inner, solve_inner
 from ..kernels.water_flow import VALUE, Flow, let_flow
 from ..model.checks import Array
 from ..model.costs import FREE, LINE, Curve, pack_costs
 from ..model.schedule import per_slot
-from ..model.solution import Solution, relative_gap
+from ..model.solution import Solution
 from ..solver.assembly import Stages
 from ..solver.control import Control, interruptible
 from ..solver.horizon import Horizon, Policy

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from ..kernels.gap import TOLERANCE
 from ..model.checks import as_count, as_number
-from ..model.solution import TOLERANCE
 
 Result = TypeVar("Result")
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.codes import NO_ROOM
+from ..kernels.gap import relative_gap
 from ..kernels.hull import lower_hull
 from ..kernels.overdraft import worst_overdrafts
 from ..kernels.sums import BLOCK, SHORTFALL_TOLERANCE, epoch_sums
@@ -18,7 +19,7 @@ from ..model.checks import Array
 from ..model.memory import require_memory
 from ..model.nodes import UNLIMITED, Supply, diagnose
 from ..model.schedule import Schedule
-from ..model.solution import Solution, Status, certified, relative_gap
+from ..model.solution import Solution, Status, certified
 from .assembly import Stages
 from .control import Control, interruptible
 
@@ -93,8 +94,8 @@ class Horizon:
     def require_paper_model(self, method: str) -> None:
         if not (self.steady and all(self.gains)):
             raise ValueError(
-                f'method="{method}" covers only the paper\'s model, with unbounded batteries and '
-                'constant positive gains; for a finite capacity or fading use method="auto"'
+                f"{method} covers only the paper's model, with unbounded batteries and constant "
+                "positive gains; a finite capacity or fading needs the default method"
             )
 
     def checkpoints(self) -> Array:

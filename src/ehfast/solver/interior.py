@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import taut_string
+from ..kernels.gap import relative_gap
 from ..kernels.hull import even_out
 from ..kernels.interior import certificate
 from ..kernels.interior.iteration import REACHED, RUNNING, Strategy, iterate
@@ -16,7 +17,7 @@ from ..kernels.interior.state import Local, State, allocate
 from ..model.checks import Array
 from ..model.errors import UnboundedError
 from ..model.fitting import FIT_ERROR
-from ..model.solution import Status, relative_gap
+from ..model.solution import Status
 from .assembly import Stages, assemble
 from .control import Control, interruptible
 from .slot import Slot

@@ -1,7 +1,7 @@
 """The iterate, in tiles of `LANES` stages.
 
-Stages are independent but for the sweep, so each step of the algebra is one vector operation
-on a tile that sits in the cache. Whatever takes no part, padding included, has a value or price of 0.
+Stages are independent but for the sweep, so each step of the algebra is one vector operation on a
+tile that sits in the cache. What takes no part, padding included, has a value or price of 0.
 """
 
 from typing import Annotated, Any, NamedTuple

@@ -1,0 +1,24 @@
+"""The solvers over many problems, one for each row.
+
+A trace is an array of shape (problems, slots), or one-dimensional and shared by all problems. A
+`Node` may hold either, and a list of `Node`s gives each problem its own. Gains and power limits
+may also have shape (problems, 1), and `weights` (problems, 2). Every function takes its solver's
+keywords, and:
+
+    workers     The number of threads; -1 is one on each core, -2 one fewer. The default is 1.
+    on_error    "raise" names the first bad or infeasible row. "keep" solves the others.
+    progress    True shows a bar, which needs tqdm. A function is called with the rows done.
+"""
+
+from .result import BatchSolution
+from .solvers import broadcast, multi_hop, multiple_access, single_link, two_hop, water_fill
+
+__all__ = [
+    "BatchSolution",
+    "broadcast",
+    "multi_hop",
+    "multiple_access",
+    "single_link",
+    "two_hop",
+    "water_fill",
+]

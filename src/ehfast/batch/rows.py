@@ -1,0 +1,106 @@
+"""Cut a batch's arguments into those of its single problems."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model.checks import as_items, real_array
+from ..model.nodes import Node
+
+_BY_SLOT = ("gain", "min_power", "max_power")
+
+
+class Argument:
+    """An array that every problem shares, or that has a row for each."""
+
+    def __init__(self, value: Any, name: str, is_parameter: bool = False) -> None:
+        self.name, self.node = name, value if isinstance(value, Node) else None
+        self.nodes: Sequence[Node] | None = None
+        self.array = self.rows = None
+        if isinstance(value, list | tuple) and value and all(type(item) is Node for item in value):
+            self.nodes, self.rows = value, len(value)
+        elif value is not None:
+            self.array = real_array(value if self.node is None else self.node.energy, name)
+            if self.array.ndim > 2:
+                raise ValueError(
+                    f"{name} has shape {self.array.shape}; it must be (problems, slots)"
+                )
+            self.rows = len(self.array) if self.array.ndim == 2 else None
+        # One column gives each problem a parameter that is the same in every slot.
+        self.is_column = is_parameter and self.array is not None and self.array.shape[1:] == (1,)
+
+    def row(self, index: int) -> Any:
+        if self.nodes is not None:
+            return self.nodes[index]
+        if self.array is None:
+            return None
+        values = self.array if self.rows is None else self.array[index]
+        if self.node is not None:
+            return dataclasses.replace(self.node, energy=values)
+        return values[0] if self.is_column else values
+
+    def without_slots(self) -> Any:
+        """The argument of a problem with no slots."""
+        if self.array is not None and self.array.ndim == 0:
+            return self.array
+        return None if self.array is None and self.nodes is None else np.empty(0)
+
+
+class Rows:
+    """The nodes and options of a batch."""
+
+    def __init__(self, nodes: Mapping[str, Any], options: Mapping[str, Any], links: int) -> None:
+        self.nodes = [Argument(value, name) for name, value in nodes.items()]
+        self.options = dict(options)
+        self.varying = {
+            name: Argument(self.options.pop(name), name, name in _BY_SLOT)
+            for name in (*_BY_SLOT, "data", "weights")
+            if self.options.get(name) is not None
+        }
+        self.gains = []
+        if self.options.get("gains") is not None:
+            items = as_items(self.options.pop("gains"), "gains", links, "link")
+            self.gains = [Argument(item, f"gains[{link}]", True) for link, item in enumerate(items)]
+        everything = [*self.nodes, *self.varying.values(), *self.gains]
+        counted = [(own.name, own.rows) for own in everything if own.rows is not None]
+        self.count = counted[0][1] if counted else 1
+        for name, rows in counted:
+            if rows != self.count:
+                raise ValueError(
+                    f"unequal rows: {name} has {rows}, {counted[0][0]} has {self.count}"
+                )
+        widths = [
+            (own.name, own.array.shape[-1])
+            for own in everything
+            if own.array is not None
+            and own.array.ndim
+            and own.name != "weights"
+            and not own.is_column
+        ]
+        widths += [
+            (own.name, np.size(node.energy)) for own in self.nodes for node in own.nodes or ()
+        ]
+        self.slots = widths[0][1] if widths else 0
+        for name, slots in widths:
+            if slots != self.slots:
+                raise ValueError(
+                    f"unequal lengths: {name} has {slots} slots, {widths[0][0]} has {self.slots}"
+                )
+
+    def problem(self, index: int) -> tuple[list[Any], dict[str, Any]]:
+        options = self.options | {name: own.row(index) for name, own in self.varying.items()}
+        if self.gains:
+            options["gains"] = [own.row(index) for own in self.gains]
+        return [own.row(index) for own in self.nodes], options
+
+    def empty_problem(self) -> tuple[list[Any], dict[str, Any]]:
+        """A problem without slots, which fails only on what all the rows share."""
+        options = self.options | {name: own.without_slots() for name, own in self.varying.items()}
+        if "weights" in self.varying:
+            weights = self.varying["weights"]
+            options["weights"] = weights.array if weights.rows is None else (1, 1)
+        if self.gains:
+            options["gains"] = [own.without_slots() for own in self.gains]
+        return [own.without_slots() for own in self.nodes], options

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ehfast as eh
+
+from ..problems import SHAPES, solve, trace
+from ..reference import literal
+from ..reference.feasibility import check_feasible, follow_battery
+from ..reference.problem import Problem, Source
+from ..strategies import amounts, traces
+
+
+def checked(energy, capacity, **node):
+    problem = Problem("single_link", [{"energy": energy, "capacity": capacity, **node}, None], {})
+    solution = solve(problem)
+    check_feasible(problem, solution)
+    assert (solution.method, solution.status) == ("taut_string", "optimal")
+    return problem, solution
+
+
+def test_the_worked_example():
+    np.testing.assert_allclose(checked([4, 0, 0, 0], 1.5)[1].powers, [2.5, 0.5, 0.5, 0.5])
+
+
+@given(traces(1), amounts)
+def test_small_traces_against_the_literal_string(rows, capacity):
+    problem, solution = checked(rows[0], capacity)
+    np.testing.assert_allclose(solution.powers, literal.taut_string(rows[0], capacity), atol=1e-11)
+    assert literal.dual_bound(problem, solution.prices) == pytest.approx(
+        solution.upper_bound, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, "smooth"])
+@pytest.mark.parametrize("capacity", [0.0, 0.3, 4.0, 150.0, 1e18])
+def test_long_traces_against_the_literal_string(shape, capacity):
+    """Smooth and sorted energy use up the budget for narrowing, and reach the hulls."""
+    if shape == "smooth":
+        energy = 1 + np.sin(np.arange(1500) / 70)
+    else:
+        energy = trace(np.random.default_rng(2), 1500, shape)
+    expected = literal.taut_string(energy, capacity)
+    np.testing.assert_allclose(checked(energy, capacity)[1].powers, expected, atol=1e-9)
+
+
+@given(traces(1), amounts, st.floats(0, 1), st.booleans())
+def test_level_and_overflow_follow_the_definition(rows, capacity, charge, clip):
+    node = {"initial": charge * capacity, "clip_arrivals": clip}
+    spent = 0.8 * checked(rows[0], capacity, **node)[1].spent[0]
+    found = eh.battery(eh.Node(rows[0], capacity, **node), spent)
+    np.testing.assert_allclose(
+        found, follow_battery(Source(rows[0], capacity, **node), spent), atol=1e-11
+    )
+
+
+def test_the_receiver_can_be_the_one_with_the_battery():
+    solution = eh.single_link(None, eh.Node([4, 0, 0, 0], 1.5), decoding=eh.Linear(2, 0.5))
+    assert (solution.method, solution.status) == ("taut_string", "optimal")
+    np.testing.assert_allclose(solution.rates, [1, 0, 0, 0])
+    with pytest.raises(eh.InfeasibleError, match="slot 3"):
+        eh.single_link(None, eh.Node([4, 0, 0, 0], 1.4), decoding=eh.Linear(2, 0.5))

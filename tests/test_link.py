@@ -1,0 +1,177 @@
+import math
+
+import numpy as np
+import pytest
+
+import ehfast as eh
+
+from .problems import solve
+from .reference.feasibility import check_feasible
+from .reference.literal import dual_bound
+from .reference.models import optimum
+from .reference.problem import Problem
+
+TX, RX = [2, 2, 1, 2.5, 0.5], [1, 1, 0.5, 2.5, 3]
+FADING = [1, 0.2, 0, 3, 1]
+
+
+@pytest.mark.parametrize(
+    "tx, rx, options, method",
+    [
+        (TX, RX, {}, "stopping_time"),
+        (None, RX, {}, "stopping_time"),
+        (None, None, {"data": TX}, "stopping_time"),
+        (TX, RX, {"gain": [2] * 5}, "stopping_time"),
+        ({"energy": TX, "capacity": 99}, RX, {}, "stopping_time"),
+        (TX, RX, {"processing": 0}, "stopping_time"),
+        (TX, {"energy": RX, "capacity": 1}, {"decoding": ["Linear", 0, 0.5]}, "stopping_time"),
+        (TX, None, {"gain": FADING}, "water_fill"),
+        (
+            TX,
+            {"energy": RX, "capacity": 0},
+            {"gain": FADING, "decoding": ["Linear", 2, 0.5]},
+            "water_fill",
+        ),
+        ({"energy": TX, "capacity": 0.2}, None, {}, "taut_string"),
+        ({"energy": TX, "capacity": 0.2}, RX, {}, "interior_point"),
+        (TX, RX, {"gain": 0}, "interior_point"),
+        (TX, RX, {"gain": FADING, "processing": 0}, "interior_point"),
+        (TX, RX, {"processing": 0.5, "data": RX}, "interior_point"),
+    ],
+)
+def test_the_cheapest_exact_kernel_is_chosen(tx, rx, options, method):
+    problem = Problem("single_link", [tx, rx], options)
+    solution = solve(problem)
+    check_feasible(problem, solution)
+    assert (solution.method, solution.status) == (method, "optimal")
+    assert solution.objective == pytest.approx(optimum(problem), abs=1e-6)
+
+
+@pytest.mark.parametrize("capacities", [(math.inf, math.inf), (math.inf, 0), (0.7, 0.9)])
+@pytest.mark.parametrize("clip", [False, True])
+@pytest.mark.parametrize("idle", [0.0, 0.2])
+def test_a_price_is_the_gain_from_extra_energy(capacities, clip, idle):
+    energies = np.random.default_rng(5).exponential(size=(2, 6)) + [[0.0], [0.25]]
+    energies[0, 0] = 0
+    clip = clip and all(capacities)
+
+    def link(extra):
+        nodes = [
+            eh.Node(row, room, clip_arrivals=clip)
+            for row, room in zip(energies + extra, capacities, strict=True)
+        ]
+        return eh.single_link(*nodes, decoding=eh.Linear(2.5, idle), tol=1e-10)
+
+    base = link(0)
+    gains = [link(1e-5 * extra.reshape(2, 6)).objective - base.objective for extra in np.eye(12)]
+    np.testing.assert_allclose(base.prices.ravel(), np.array(gains) / 1e-5, atol=2e-4)
+
+
+@pytest.mark.parametrize("capacity", [0.0, 1.0, math.inf])
+def test_prices_prove_the_bound_with_idle_costs_and_darkness(capacity):
+    rx = [2, 0.3, 0.3, 3, 0.5] if capacity == 0 else [2, 0, 0, 3, 0.1]
+    nodes = [
+        {"energy": [0, 4, 0, 1, 6], "capacity": 2.0 if capacity else math.inf},
+        {"energy": rx, "capacity": capacity},
+    ]
+    problem = Problem(
+        "single_link", nodes, {"decoding": ["Linear", 1.0, 0.3], "gain": [1, 2, 0.5, 1, 3]}
+    )
+    solution = solve(problem)
+    assert dual_bound(problem, solution.prices) == pytest.approx(solution.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("tx", [[1, 1, 1, 1], None, eh.Node([1, 1, 1, 1], 1)])
+@pytest.mark.parametrize(
+    "capacity, slot, shortfall", [(math.inf, 2, 0.3), (0.4, 1, 0.2), (0, 1, 0.6)]
+)
+def test_an_unpaid_idle_cost_names_node_slot_and_shortfall(tx, capacity, slot, shortfall):
+    with pytest.raises(
+        eh.InfeasibleError, match=f"rx is {shortfall} short in slot {slot}.*processing=0"
+    ) as caught:
+        eh.single_link(tx, eh.Node([1.5, 0, 0, 9], capacity), decoding=eh.Linear(1, 0.6))
+    assert (caught.value.node, caught.value.slot) == ("rx", slot)
+    assert caught.value.shortfall == pytest.approx(shortfall)
+
+
+@pytest.mark.parametrize("rx", [np.full(1000, 0.1), np.append(100.0, np.zeros(999))])
+@pytest.mark.parametrize("tx", [np.ones(1000), eh.Node(np.ones(1000), 2)])
+def test_an_idle_cost_that_is_just_affordable(tx, rx):
+    solution = eh.single_link(tx, rx, decoding=eh.Linear(1, 0.1))
+    assert solution.status == "optimal" and solution.throughput < 1e-12
+
+
+def test_a_receiver_sleeps_through_the_night():
+    solution = eh.single_link([0, 0, 3, 3], [0, 0, 2, 2], decoding=eh.Linear(1, 0.4), processing=0)
+    np.testing.assert_allclose(solution.awake, [0, 0, 1, 1], atol=1e-7)
+    assert not solution.spent[:, :2].any() and eh.single_link([1]).awake is None
+
+
+def test_processing_cost_gives_the_known_burst_power():
+    """With ε = 1 the best power while awake solves (1 + p)·ln(1 + p) = p + 1, so p = e − 1."""
+    solution = eh.single_link([1.0], processing=1, scale=eh.NATS)
+    np.testing.assert_allclose(
+        [solution.powers[0], solution.awake[0]], [math.e - 1, 1 / math.e], rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "function, formula",
+    [
+        (lambda r: math.exp(r) - 1, eh.Exponential(1, 1 / math.log(2), -1)),
+        (lambda r: 0.5 * 2 ** (3 * r) - 0.5, eh.Exponential(0.5, 3, -0.5)),
+        (lambda r: 3 * r if r > 0 else 0, eh.Linear(3)),
+        (lambda r: float(np.interp(r, [0, 50], [0, 100])), eh.Linear(2)),
+    ],
+)
+@pytest.mark.parametrize("level", [1e-9, 1e-3, 1, 1e9])
+def test_a_plain_function_matches_its_formula(function, formula, level):
+    tx, rx = level * np.array(TX), level * np.array(RX)
+    found = eh.single_link(tx, rx, decoding=eh.Convex(function))
+    assert found.status == "optimal"
+    np.testing.assert_allclose(
+        found.rates, eh.single_link(tx, rx, decoding=formula).rates, rtol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda r: r / (0.8 - r),
+        lambda r: -math.log(1 - r),
+        lambda r: r * math.log1p(r),
+        lambda r: math.exp(r) - 1 + 0.1 * r + 0.01,
+        lambda r: r**2 if r < 0.3 else 0.6 * r - 0.09,
+        lambda r: max(r - 0.2, 0) ** 2,
+        lambda r: float(np.interp(r, np.linspace(0, 4, 21), np.linspace(0, 4, 21) ** 2)),
+        lambda r: math.exp(400 * r) - 1,
+    ],
+)
+def test_awkward_functions_agree_between_the_two_solvers(function):
+    cost, rx = eh.Convex(function), 0.3 * np.array(RX)
+    direct, relayed = (
+        eh.single_link(TX, rx, decoding=cost),
+        eh.two_hop(TX, rx, None, decoding=[cost, None], gains=(1, 1e13)),
+    )
+    assert direct.status == relayed.status == "optimal"
+    assert relayed.objective == pytest.approx(direct.objective, rel=1e-8)
+    assert np.cumsum(rx - [function(rate) for rate in direct.rates]).min() > -1e-11
+
+
+@pytest.mark.parametrize(
+    "function, reason",
+    [
+        (math.sqrt, "concave"),
+        (math.log1p, "concave"),
+        (lambda r: r + 0.2 * math.sin(8 * r), "decreases|concave"),
+        (lambda r: min(2 * r, r + 0.3), "concave"),
+        (lambda r: 1 - r, "decreases"),
+        (lambda r: (r - 0.5) ** 2, "decreases"),
+        (lambda r: r + (r > 0.4), "jumps"),
+        (lambda r: r - 1, "non-negative"),
+        (lambda r: math.nan if r > 0.3 else r, "nan"),
+    ],
+)
+def test_a_cost_of_the_wrong_shape_is_refused(function, reason):
+    with pytest.raises(ValueError, match=f"decoding.*({reason})"):
+        eh.single_link(TX, RX, decoding=eh.Convex(function))
