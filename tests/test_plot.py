@@ -29,7 +29,7 @@ def test_the_water_filling_picture_has_floors_and_levels():
     drawn = {patch.get_label(): patch.get_data().values for patch in ax.patches}
     np.testing.assert_allclose(drawn["floor (1 / gain)"], [1, 2, 3.75, 3.75])
     np.testing.assert_allclose(drawn["power"][:2], 3)
-    np.testing.assert_allclose(drawn["water level"], 3)
+    np.testing.assert_allclose(drawn["water level"], [3, 3, 8, np.nan])
 
 
 def test_regions_share_axes_that_start_at_zero():

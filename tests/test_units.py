@@ -44,13 +44,14 @@ def test_negative_readings_need_a_rule():
 
 
 @pytest.mark.parametrize("rule, filled", [("zero", 0), ("hold", 2), ("interpolate", 3)])
-@pytest.mark.parametrize("form", ["nan", "masked", "seconds", "series"])
+@pytest.mark.parametrize("form", ["nan", "masked", "seconds", "series", "datetimes"])
 def test_gaps_need_a_rule(rule, filled, form):
     stamps = pd.to_datetime([0, 1, 3, 4], unit="s", utc=True)
     samples, timing = {
         "nan": ([1, 2, math.nan, 4, 5], {"period": 1}),
         "masked": (np.ma.array([1, 2, 9, 4, 5], mask=[0, 0, 1, 0, 0]), {"period": 1}),
         "seconds": ([1, 2, 4, 5], {"times": [10, 11, 13, 14]}),
+        "datetimes": ([1, 2, 4, 5], {"times": list(stamps.to_pydatetime())}),
         "series": (pd.Series([1, 2, 4, 5], stamps), {}),
     }[form]
     with pytest.raises(ValueError, match='pass gaps="zero", "hold" or "interpolate"'):

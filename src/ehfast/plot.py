@@ -65,7 +65,9 @@ def schedule(
     ax, edges = _axes(ax), _bins(slots)
     for index, (node, label) in enumerate(zip(members, labels, strict=True)):
         spent = np.append(0.0, _bin_sums(solution.spent[index], edges).cumsum())
-        (line,) = ax.plot(edges, spent, label=f"{label} spent")
+        # Nodes often spend alike, and a wider line stays visible under a narrower one.
+        width = 1.2 + 2.4 * (count - 1 - index) / max(count - 1, 1)
+        (line,) = ax.plot(edges, spent, linewidth=width, label=f"{label} spent")
         if node is not None:
             supply = Supply(node.energy if isinstance(node, Node) else node, f"nodes[{index}]")
             check_length(supply.energy, supply.name, slots, "the solution")
@@ -101,7 +103,8 @@ def water_filling(
         return _bin_sums(values, edges) / np.diff(edges)
 
     if slots:
-        ground = drawn(np.minimum(floors, top))
+        # In an average, ground above the water would lift the water above its level.
+        ground = drawn(np.minimum(floors, top if slots <= _POINTS else np.minimum(levels, top)))
         ax.stairs(ground, edges, fill=True, color="0.6", label="floor (1 / gain)")
         water = ground + drawn(solution.powers)
         ax.stairs(water, edges, baseline=ground, fill=True, color="lightskyblue", label="power")

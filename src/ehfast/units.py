@@ -1,6 +1,7 @@
 """From physical quantities to the solvers' arguments: joules in, bits out."""
 
 import math
+from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -144,9 +145,11 @@ def _readings(samples: Any, name: str, negative: str, gaps: str) -> Array:
 
 def _seconds(times: Any, values: Array) -> Array:
     """The seconds since the first sample."""
-    stamps = np.asarray(getattr(times, "values", times))
-    if stamps.dtype.kind in "Mm" and stamps.size:
-        stamps = (stamps - stamps.flat[0]) / np.timedelta64(1, "s")
+    stamps = times if hasattr(times, "dtype") else np.asarray(times)
+    if stamps.dtype.kind in ("M", "m"):
+        stamps = np.asarray(stamps - stamps.min()) / np.timedelta64(1, "s")
+    elif stamps.size and isinstance(first := np.asarray(stamps).flat[0], datetime):
+        stamps = [(stamp - first).total_seconds() for stamp in stamps]
     seconds = as_trace(stamps, "times")
     check_length(seconds, "times", values.size, "the trace")
     if not (rising := np.isfinite(seconds) & (np.diff(seconds, prepend=-math.inf) > 0)).all():

@@ -42,7 +42,7 @@ def limits(rng, energy):
 def test_the_worked_example():
     solution = checked([3, 0, 0], gain=[1, 1 / 2, 1 / 8], scale=1.0)
     np.testing.assert_allclose(solution.powers, [2, 1, 0])
-    np.testing.assert_allclose(solution.prices, [[1 / 3] * 3])
+    np.testing.assert_allclose(solution.prices, [[1 / 3, 1 / 3, 1 / 8]])
 
 
 @pytest.mark.parametrize("slots", [1, 2, 7, splitting._SHORT, 40, 300])
@@ -54,9 +54,9 @@ def test_powers_against_bisection(slots, seed):
     np.testing.assert_allclose(checked(energy, **options).powers, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("level", [1e-12, 1e-9, 1e-4, 1.0, 1e9])
+@pytest.mark.parametrize("level", [1e-12, 1e-9, 1e-4, 1.0, 1e3, 1e9])
 def test_certified_at_every_level_of_energy(level):
-    for seed in range(150):
+    for seed in [*range(150), 1211, 1695, 2216]:
         rng = np.random.default_rng(seed)
         energy, options = limits(rng, trace(rng, int(3000 ** rng.random())))
         limits_at_level = {name: level * options[name] for name in ("min_power", "max_power")}

@@ -110,7 +110,9 @@ def test_long_horizons(call, options, shape, slots):
 
 
 def test_a_run_that_is_cut_short_is_feasible_and_says_so():
-    problem = Problem("two_hop", list(np.sort(np.random.default_rng(1).random((3, 20)))), {})
+    problem = Problem(
+        "two_hop", list(np.sort(np.random.default_rng(1).random((3, 20)))), {"gains": (1, 3)}
+    )
     with pytest.warns(eh.ConvergenceWarning):
         solution = solve(problem, method="water_flow", max_iter=1)
     check_feasible(problem, solution)

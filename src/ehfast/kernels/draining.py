@@ -17,7 +17,7 @@ HEAP_WIDTH, POOL_WIDTH = 3, 4
 
 
 @inline
-def _above(high: float, low: float, other_high: float, other_low: float) -> bool:
+def above(high: float, low: float, other_high: float, other_low: float) -> bool:
     return (high > other_high) | ((high == other_high) & (low > other_low))
 
 
@@ -31,7 +31,7 @@ def _move(heap: Table, target: int, source: int) -> None:
 def _sift_up(heap: Table, hole: int, high: float, low: float, wet: float) -> None:
     while hole > 0:
         parent = (hole - 1) >> 1
-        if not _above(high, low, heap[parent, HIGH], heap[parent, LOW]):
+        if not above(high, low, heap[parent, HIGH], heap[parent, LOW]):
             break
         _move(heap, hole, parent)
         hole = parent
@@ -43,7 +43,7 @@ def _drop_top(heap: Table, size: int) -> None:
     """Remove the highest of `size + 1` rows."""
     hole, child = 0, 1
     while child < size:
-        child += _above(
+        child += above(
             heap[child + 1, HIGH], heap[child + 1, LOW], heap[child, HIGH], heap[child, LOW]
         )
         _move(heap, hole, child)
@@ -55,7 +55,7 @@ def _drop_top(heap: Table, size: int) -> None:
 def _next_stop(heap: Table, size: int, pools: Table, count: int) -> tuple[float, float, bool]:
     """The next height that a sinking level meets, and whether it is an earlier pool's level."""
     high, low = (heap[0, HIGH], heap[0, LOW]) if size else (-math.inf, 0.0)
-    if count and not _above(high, low, pools[count - 1, HIGH], pools[count - 1, LOW]):
+    if count and not above(high, low, pools[count - 1, HIGH], pools[count - 1, LOW]):
         return pools[count - 1, HIGH], pools[count - 1, LOW], True
     return high, low, False
 
@@ -117,6 +117,8 @@ def drain(
                 stop, stop_low, is_pool = _next_stop(heap, size, pools, count)
                 if stop == -math.inf:
                     # Every slot is at its minimum, and the excess is only rounding.
+                    if high == -math.inf:
+                        high, low = (floor, floor_low) if depth > 0.0 else (math.inf, 0.0)
                     break
                 fall, fall_low = add(high, low - stop_low, -stop)
                 # Split so that the product with a count of slots is exact.

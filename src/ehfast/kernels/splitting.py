@@ -9,7 +9,7 @@ that is short, awkward or too deep in the splitting is drained instead, which bo
 import math
 
 from .compile import Floats, Table, Trace, helper, inline
-from .draining import END, HIGH, LOW, WET, drain
+from .draining import END, HIGH, LOW, above, drain
 from .sums import CHUNK, add, checked_sum, plus, total
 
 _SHORT = 12
@@ -145,16 +145,17 @@ def find_pools(
                 waiting += 1
                 continue
             pools[count, HIGH], pools[count, LOW], pools[count, END] = high, low, stop - start
-            pools[count, WET] = 1.0
             count += 1
         else:
             count += drain(harvest, carry, one, own_floors, minima, maxima, heap, pools[count:])
         for pool in range(first, count):
             pools[pool, END] += start
             # Where no slot is wet the level is free, and must be chosen to fit its neighbours.
-            if pools[pool, HIGH] > ceiling:
-                pools[pool, HIGH], pools[pool, LOW] = ceiling, ceiling_low
-            elif first and pools[pool, HIGH] < pools[first - 1, HIGH] and pools[pool, WET] == 0.0:
-                pools[pool, HIGH], pools[pool, LOW] = pools[first - 1, HIGH], pools[first - 1, LOW]
+            high, low = pools[pool, HIGH], pools[pool, LOW]
+            if above(high, low, ceiling, ceiling_low):
+                high, low = ceiling, ceiling_low
+            if pool and above(pools[pool - 1, HIGH], pools[pool - 1, LOW], high, low):
+                high, low = pools[pool - 1, HIGH], pools[pool - 1, LOW]
+            pools[pool, HIGH], pools[pool, LOW] = high, low
         start, waiting = stop, waiting - 1
     return count

@@ -3,7 +3,7 @@
     maximise Σ ln(1 + gain[k]·p[k])   subject to   least[k] ≤ p[k] ≤ most[k]  and  causality
 
 Each slot takes p = clip(level − 1/gain, least, most), and the level never falls.
-Energy [3, 0, 0] on gains [1, 1/2, 1/8] has level 3 and powers [2, 1, 0].
+Energy [3, 0, 0] on gains [1, 1/2, 1/8] fills two slots to level 3, with powers [2, 1, 0].
 
 At a low signal-to-noise ratio the power is a tiny difference of level and floor, so a level is
 kept as an unevaluated sum of two floats.
@@ -17,7 +17,7 @@ from .curves import PRICE_MARGIN
 from .draining import END, HIGH, LOW, WET
 from .elementary import log1p
 from .splitting import find_pools
-from .sums import CHUNK, SHORTFALL_TOLERANCE, add, at, checked_sum, dot, plus, total
+from .sums import CHUNK, SHORTFALL_TOLERANCE, add, at, checked_sum, total
 
 # Once a pool's level is final, its price takes the place of its count of wet slots.
 PRICE = WET
@@ -81,50 +81,43 @@ def settle(
         # The prices must not rise, even by rounding.
         price = max(price, scale * PRICE_MARGIN / pools[pool, HIGH])
         pools[pool, PRICE] = price
-    objective, objective_low, bound, bound_low = 0.0, 0.0, initial * price, 0.0
+    objective, objective_low, slack = 0.0, 0.0, 0.0
     carry, carry_low, harvested, pool = initial, 0.0, initial, 0
     for start in range(0, energy.size, CHUNK):
         harvest = energy[start : start + CHUNK]
         size, own_powers, own_rates = harvest.size, powers[start:], rates[start:]
         gains, minima, maxima = work[0][:size], work[1][:size], work[2][:size]
-        prices, profits, ones = work[3][:size], work[4][:size], work[5][:size]
+        prices, wanted = work[3], work[4]
         _copy(gain, start, gains)
         _copy(least, start, minima)
         _copy(most, start, maxima)
         for slot in range(size):
-            pool += pools[pool, END] <= start + slot
             power = (pools[pool, HIGH] - own_rates[slot]) + pools[pool, LOW]
             power = min(power, maxima[slot]) if power > minima[slot] else minima[slot]
+            carry, carry_low = add(carry, carry_low, harvest[slot])
+            harvested, wanted[slot] = harvested + harvest[slot], power
+            if power - (carry + carry_low) > SHORTFALL_TOLERANCE * harvested:
+                # Rounding in the level, where it dwarfs the energy harvested so far.
+                power = max(carry + carry_low, minima[slot])
+                margin = scale / (own_rates[slot] + power) - pools[pool, PRICE]
+                slack += (wanted[slot] - power) * max(margin, 0.0)
+            carry, carry_low = add(carry, carry_low, -power)
             own_powers[slot], prices[slot] = power, pools[pool, PRICE]
+            if pools[pool, END] == start + slot + 1:
+                # Σ price·(energy − power), summed by parts.
+                pool += 1
+                drop = prices[slot] - (pools[pool, PRICE] if pool < len(pools) else 0.0)
+                slack += drop * max(carry + carry_low, 0.0)
         for slot in range(size):
             # The tangent at this power bounds the slot's profit over its whole range.
-            slope = scale / (own_rates[slot] + own_powers[slot]) - prices[slot]
+            slope = scale / (own_rates[slot] + wanted[slot]) - prices[slot]
             edge = maxima[slot] if slope > 0.0 else minima[slot]
-            profits[slot] = slope * (edge - own_powers[slot])
+            prices[slot] = slope * (edge - wanted[slot])
         for slot in range(size):
-            own_rates[slot], ones[slot] = scale * log1p(gains[slot] * own_powers[slot]), 1.0
-        gained = checked_sum(own_rates[:size])
-        worth = dot(prices, harvest) - dot(prices, own_powers) + dot(profits, ones)
-        bound, bound_low = add(bound, bound_low, gained + worth)
-
-        change, spending = 0.0, checked_sum(own_powers[:size])
-        if carry < spending:
-            for slot in range(size):
-                change, harvested = (
-                    change + (harvest[slot] - own_powers[slot]),
-                    harvested + harvest[slot],
-                )
-                if carry + change < -SHORTFALL_TOLERANCE * harvested:
-                    # Only a ratio of floor to power beyond 1e20 can get here.
-                    power = max(own_powers[slot] + (carry + change), minima[slot])
-                    change += own_powers[slot] - power
-                    own_powers[slot], own_rates[slot] = power, scale * log1p(gains[slot] * power)
-            gained = checked_sum(own_rates[:size])
-        else:
-            change, harvested = checked_sum(harvest) - spending, harvested + checked_sum(harvest)
-        carry, carry_low = plus(carry, carry_low, change)
-        objective, objective_low = add(objective, objective_low, gained)
-    return objective + objective_low, bound + bound_low
+            own_rates[slot] = scale * log1p(gains[slot] * own_powers[slot])
+        slack += checked_sum(prices[:size])
+        objective, objective_low = add(objective, objective_low, checked_sum(own_rates[:size]))
+    return objective + objective_low, objective + (objective_low + slack)
 
 
 @kernel

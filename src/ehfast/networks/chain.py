@@ -81,6 +81,9 @@ class Chain:
 
         Rising spending that is affordable at a hull's vertices is affordable in every slot.
         """
+        for hop, gain in enumerate(self.gains):
+            if self.horizon.supplies[hop] is None and self.curves[hop].factor == 0:
+                rates[hop] = np.where(gain > 0, np.inf, 0.0)
         trim_to_delivery(stages.lengths, rates)
         if self.horizon.steady:
             scratch = np.empty((2, stages.lengths.size))
@@ -91,7 +94,8 @@ class Chain:
         stages = self.horizon.stages(self.horizon.checkpoints())
         outcome = solve_stages(self.describe(buffer, None), stages, control)
         rates = outcome.points if buffer else np.repeat(outcome.points, len(self.gains), axis=0)
-        self.tidy(stages, rates)
+        if buffer:
+            self.tidy(stages, rates)
         policy = self.policy(stages, rates, outcome.prices, outcome.bound)
         return policy._replace(otherwise=outcome.otherwise)
 

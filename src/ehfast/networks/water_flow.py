@@ -173,7 +173,7 @@ def _improve(
 
 class _Result(NamedTuple):
     stages: Stages
-    inner: Inner
+    water: Array  # as it really arrives, not as the hulls spread it
     rates: Array
     history: list[float]
 
@@ -196,7 +196,9 @@ def _flow(
         coarse, stages = stages.ends, horizon.safe_stages(stages.ends)
         inner, best = problem(stages), best[np.searchsorted(coarse, stages.ends)]
         _improve(inner, best, bound, history, control)
-    return _Result(stages, inner, evaluate(inner, best)[1], history)
+    return _Result(
+        stages, problem(horizon.stages(stages.ends)).water, evaluate(inner, best)[1], history
+    )
 
 
 def _solution(
@@ -216,7 +218,7 @@ def _solution(
     policy = policy._replace(
         bound=proof.bound, otherwise="iteration_limit" if limited else "stalled"
     )
-    meters = np.maximum(result.inner.water - np.cumsum(result.stages.lengths * allocation), 0.0)
+    meters = np.maximum(result.water - np.cumsum(result.stages.lengths * allocation), 0.0)
     history = unit * np.array(result.history)
     return horizon.solution(policy, control, "water_flow", history=history, meters=meters)
 
@@ -228,7 +230,7 @@ def flow_two_hop(chain: Chain, control: Control) -> Solution:
     chain.tidy(result.stages, result.rates)
     policy = chain.policy(result.stages, result.rates, np.empty((3, 0)), bound)
     decoding = policy.schedule.spent()[1] - policy.schedule.powers()[1] - chain.curves[0].idle
-    allocation = decoding if result.inner.water[-1] < math.inf else np.zeros_like(decoding)
+    allocation = decoding if result.water[-1] < math.inf else np.zeros_like(decoding)
     return _solution(chain.horizon, policy, proof, result, allocation, chain.scale, control)
 
 

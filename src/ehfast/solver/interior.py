@@ -41,6 +41,9 @@ STRATEGIES = (
 _PATIENCE = 40
 _FINEST_GOAL = 1e-15
 _POLISHED = 1e-13
+# Where optima are degenerate, rates are only as exact as the gap's root. Few stages make it cheap
+# to go on.
+_ALWAYS_POLISH = 256
 # One stage's step costs about as much as this many slots of a direct kernel.
 _STAGE_WORK = 16
 
@@ -172,7 +175,7 @@ def solve_stages(slot: Slot, stages: Stages, control: Control, *, polish: bool =
     if not interruptible(search.work, find_bounds, problem, budgets, search.point):
         raise UnboundedError("no harvesting node pays for a rate that is worth something")
     for strategy in STRATEGIES:
-        search.attempt(strategy, polish)
+        search.attempt(strategy, polish or stages.lengths.size <= _ALWAYS_POLISH)
         if search.gap <= control.tol or search.steps >= control.max_iter:
             break
 

@@ -1,0 +1,258 @@
+"""Print the side-by-side table: `python -m benchmarks.compare [word ...]`.
+
+Each row takes turns between ehfast and its peer, and keeps the best time of each. Words choose the
+groups of rows whose names hold one of them.
+"""
+
+import functools
+import math
+import subprocess
+import sys
+import time
+import timeit
+import warnings
+
+import cvxpy
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+import ehfast as eh
+from tests.reference.models import optimum
+from tests.reference.problem import Problem
+
+from .suites.startup import FIRST_CALLS, cold_seconds, process_seconds
+from .suites.workloads import LINEAR, NETWORKS, fading, solve, trace, traces, with_batteries
+
+MEMORY = """
+import re, ehfast as eh
+from benchmarks.suites.workloads import *
+def peak(field):
+    return 1024 * int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+nodes = {nodes}
+call = lambda nodes: {call}
+call([eh.Node(trace("solar", 99), getattr(node, "capacity", float("inf"))) for node in nodes])
+open("/proc/self/clear_refs", "w").write("5")
+before = peak("VmRSS")
+assert call(nodes).status == "optimal"
+print(peak("VmHWM") - before)
+"""
+
+
+def duration(seconds):
+    unit, name = next(pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0])
+    return f"{seconds / unit:.3g} {name}"
+
+
+def row(work, ours, peer, theirs, ratio, target, met):
+    print(
+        f"| {work} | {ours} | {peer} | {theirs} | {ratio} | {target} | {'yes' if met else '**no**'} |",
+        flush=True,
+    )
+
+
+def best_times(*calls, rounds=15, number=1):
+    for call in calls:
+        call()
+    times = [[timeit.timeit(call, number=number) / number for call in calls] for _ in range(rounds)]
+    return np.min(times, axis=0)
+
+
+def at_most(work, limit, call, peer, other, **timing):
+    ours, theirs = best_times(call, other, **timing)
+    row(
+        work,
+        duration(ours),
+        peer,
+        duration(theirs),
+        f"{ours / theirs:.2f} ×",
+        f"≤ {limit} ×",
+        ours <= limit * theirs,
+    )
+
+
+def faster(work, least, ours, peer, theirs):
+    ratio = theirs / ours
+    shown = f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}"
+    row(
+        work,
+        duration(ours),
+        peer,
+        duration(theirs),
+        f"{shown} × faster",
+        f"≥ {least:,} ×",
+        ratio >= least,
+    )
+
+
+def against_cvxpy(work, least, network, nodes):
+    call, options = NETWORKS[network]
+    plain = [vars(node) if isinstance(node, eh.Node) else node for node in nodes]
+    began, peer = time.perf_counter(), "cvxpy"
+    try:
+        if not math.isclose(
+            optimum(Problem(call, plain, options)), solve(network, nodes).objective, rel_tol=1e-5
+        ):
+            peer = "cvxpy, which is inaccurate"
+    except cvxpy.SolverError:
+        peer = "cvxpy, which fails"
+    theirs = time.perf_counter() - began
+    faster(work, least, best_times(lambda: solve(network, nodes).rates, rounds=5)[0], peer, theirs)
+
+
+def memory(work, limit, slots, nodes, call):
+    code = MEMORY.format(nodes=nodes, call=call)
+    used = int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
+    ratio, target = f"{used / slots:.3g} B a slot", f"≤ {limit:,} B"
+    row(work, f"{used / 1e6:.0f} MB", "its inputs", "", ratio, target, used <= limit * slots)
+
+
+def link(tx, rx):
+    return lambda: eh.single_link(tx, rx, decoding=LINEAR).rates
+
+
+def isotonic(energy):
+    return "isotonic", functools.partial(isotonic_regression, energy)
+
+
+def single_links():
+    for shape in ("random", "solar"):
+        tx, rx = traces(shape, 10**7, 2)
+        at_most(
+            f"link, 10⁷ {shape}", 2, link(tx, rx), "`tx + rx`", functools.partial(np.add, tx, rx)
+        )
+    tx, rx = traces("ramp", 10**6, 2)
+    at_most("link, 10⁶ ramp", 5, link(tx, rx), *isotonic(tx))
+    tx, rx = traces("random", 5, 2)
+    at_most("link, 5 slots", 3, link(tx, rx), *isotonic(tx), number=2000)
+    energy, gain = trace("random", 10**6), fading(10**6)
+    at_most(
+        "`water_fill`, 10⁶ random gains",
+        10,
+        lambda: eh.water_fill(energy, gain=gain).powers,
+        *isotonic(energy),
+    )
+    for shape in ("random", "solar"):
+        node = eh.Node(trace(shape, 10**6), 8.0)
+        at_most(
+            f"one finite battery, 10⁶ {shape}",
+            2,
+            lambda node=node: eh.single_link(node).rates,
+            *isotonic(node.energy),
+        )
+    memory(
+        "link, 10⁸ random, memory",
+        1,
+        10**8,
+        "traces('random', 10**8, 2)",
+        "eh.single_link(*nodes, decoding=LINEAR)",
+    )
+
+
+def rates(network, nodes):
+    return lambda: solve(network, nodes).rates
+
+
+def networks_on_epochs():
+    for shape in ("random", "solar"):
+        nodes = traces(shape, 10**7)
+        for name in NETWORKS:
+            at_most(
+                f"{name}, 10⁷ {shape}",
+                10,
+                rates(name, nodes),
+                "`tx + rx`",
+                functools.partial(np.add, *nodes[:2]),
+                rounds=5,
+            )
+
+
+def networks_against_cvxpy():
+    for work, least, nodes in (
+        ("10⁴ random", 2000, traces("random", 10**4)),
+        ("10⁴ ramp", 20, traces("ramp", 10**4)),
+        ("8,760 solar, finite batteries", 20, with_batteries(traces("solar", 8760))),
+    ):
+        for name in NETWORKS:
+            against_cvxpy(f"{name}, {work}", least, name, nodes)
+
+
+def networks_scaling():
+    for work, small, large in (
+        ("10⁵ ramp", traces("ramp", 10**4), traces("ramp", 10**5)),
+        (
+            "87,600 solar, finite batteries",
+            *(with_batteries(traces("solar", n)) for n in (8760, 87_600)),
+        ),
+    ):
+        for name in NETWORKS:
+            at_most(
+                f"{name}, {work}",
+                15,
+                rates(name, large),
+                "a tenth of the slots",
+                rates(name, small),
+                rounds=4,
+            )
+
+
+def networks_memory():
+    nodes = "with_batteries(traces('solar', 10**6))"
+    for name in NETWORKS:
+        memory(
+            f"{name}, 10⁶ solar, finite batteries, memory",
+            1000,
+            10**6,
+            nodes,
+            f"solve({name!r}, nodes)",
+        )
+
+
+def batches():
+    tx, rx = (energy.reshape(-1, 100) for energy in traces("random", 10**7, 2))
+    loop, one, two = best_times(
+        lambda: [eh.single_link(*pair, decoding=LINEAR).rates for pair in zip(tx, rx, strict=True)],
+        lambda: eh.batch.single_link(tx, rx, decoding=LINEAR).rates,
+        lambda: eh.batch.single_link(tx, rx, decoding=LINEAR, workers=2).rates,
+        rounds=5,
+    )
+    faster("batch of 100,000 links of 100 slots", 3, one, "a Python loop", loop)
+    faster("the same on two workers", 1.6, two, "one worker", one)
+
+
+def start_up():
+    first, numba = (
+        functools.partial(process_seconds, code)
+        for code in (FIRST_CALLS["two_hop"], "import numba")
+    )
+    at_most("new process to a two-hop answer", 3, first, "`import numba`", numba, rounds=7)
+    for name, aim in (("single_link", 10), ("two_hop", 40)):
+        seconds = cold_seconds(FIRST_CALLS[name])
+        row(
+            f"cold cache to a `{name}` answer",
+            duration(seconds),
+            "",
+            "",
+            "",
+            f"≤ {aim} s",
+            seconds <= aim,
+        )
+
+
+GROUPS = (
+    single_links,
+    networks_on_epochs,
+    networks_against_cvxpy,
+    networks_scaling,
+    networks_memory,
+    batches,
+    start_up,
+)
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    warnings.simplefilter("error", eh.ConvergenceWarning)
+    print("| work | ehfast | peer | peer's time | ratio | target | met |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for group in GROUPS:
+        if any(word in group.__name__ for word in sys.argv[1:] or [""]):
+            group()
