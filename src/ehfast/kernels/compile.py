@@ -18,7 +18,7 @@ from typing import Annotated, Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
-from numba.core import caching, compiler_lock, registry
+from numba.core import caching, codegen, compiler, compiler_lock, registry, runtime
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -66,16 +66,20 @@ def _source_hash() -> str:
 class _SourceCache(caching.FunctionCache):  # type: ignore[misc]
     """Numba watches only a function's own file, though the machine code embeds its callees."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         super().__init__(function)
+        self._allocates = allocates
         self._stem = f"{function.__module__}.{function.__name__}-"
         # The hash is in the file name so that a racing process cannot pair new index and old code.
         name = f"{self._stem}{_source_hash()}.{self._impl.filename_base.rpartition('.')[2]}"
         self._cache_file = caching.IndexDataCacheFile(self._cache_path, name, _source_hash())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import all of its compiler, and SciPy, which machine code has no use for.
+        if self._allocates:
+            runtime.rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except (OSError, EOFError, pickle.UnpicklingError):
             with contextlib.suppress(OSError):
                 self.flush()
@@ -110,7 +114,7 @@ class _Kernel(_Helper):
     def _open_cache(self) -> None:
         # Numba raises RuntimeError when no cache directory is writable.
         with contextlib.suppress(RuntimeError, OSError):
-            self._cache = _SourceCache(self.py_func)
+            self._cache = _SourceCache(self.py_func, self.targetoptions["_nrt"])
 
     def _compile_for_args(self, *_: Any) -> Any:
         # Dispatch again, so that the first call's types are checked like every later call's.
@@ -118,7 +122,32 @@ class _Kernel(_Helper):
         return self
 
 
+class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only linked into kernels, which optimise it and make the machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.flags.no_compile = True
+        return super().define_pipelines()
+
+
 class _Inlined(_Helper):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments, pipeline_class=_HelperCompiler)
+
+    def add_overload(self, result: Any) -> None:
+        # Numba looks a callee's code up by its entry point, so the plain function stands in.
+        self.targetctx.insert_user_function(self.py_func, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result._replace(entry_point=self.py_func)
+
     def __call__(self, *arguments: Any) -> Any:
         # There is no machine-code entry from Python.
         return self.py_func(*arguments)

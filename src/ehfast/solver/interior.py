@@ -108,13 +108,14 @@ class _Search:
             bound *= 1 + FIT_ERROR
         if bound < self.bound:
             self.prices, self.bound = prices, bound
+        del prices
         for tidy in (True, False):
             read_point(problem, state, tidy, points)
             objective = interruptible(
                 self.work, certificate.repair, problem, points, self.pairs, *self.scratch
             )
             if objective > self.objective:
-                self.points, self.objective, points = points, objective, np.empty_like(points)
+                self.points, self.objective, points = points, objective, self.points
             if self.certified:
                 break
 
