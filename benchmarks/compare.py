@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 import ehfast as eh
+from examples.weather import harvest
 from tests.reference.models import optimum
 from tests.reference.problem import Problem
 
@@ -131,13 +132,15 @@ def single_links():
         lambda: eh.water_fill(energy, gain=gain).powers,
         *isotonic(energy),
     )
-    for shape in ("random", "solar"):
-        node = eh.Node(trace(shape, 10**6), 8.0)
+    weather = harvest(1.0, 31.536)
+    energies = {shape: trace(shape, 10**6) for shape in ("random", "solar")}
+    for shape, energy in (energies | {"weather": weather / weather.mean()}).items():
+        node = eh.Node(energy, 8.0)
         at_most(
             f"one finite battery, 10⁶ {shape}",
             2,
             lambda node=node: eh.single_link(node).rates,
-            *isotonic(node.energy),
+            *isotonic(energy),
         )
     memory(
         "link, 10⁸ random, memory",

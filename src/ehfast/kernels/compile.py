@@ -134,7 +134,9 @@ class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library = _Unfinished(
+            self.state.targetctx.codegen(), self.state.func_id.func_qualname
+        )
         self.state.flags.no_compile = True
         return super().define_pipelines()
 

@@ -2,6 +2,8 @@
 
 from .compile import Floats, Trace, kernel
 
+_BURST = 8
+
 
 @kernel
 def expand(ends: Trace, values: Trace, out: Floats) -> None:
@@ -9,7 +11,14 @@ def expand(ends: Trace, values: Trace, out: Floats) -> None:
     start = 0
     for epoch in range(ends.size):
         stop = int(ends[epoch])
-        run, value = out[start:stop], values[epoch]
-        for slot in range(run.size):
-            run[slot] = value
+        value = values[epoch]
+        if stop - start <= _BURST <= out.size - start:
+            # A fixed count needs no branch, and the next epochs overwrite what is too much.
+            run = out[start:]
+            for slot in range(_BURST):
+                run[slot] = value
+        else:
+            run = out[start:stop]
+            for slot in range(run.size):
+                run[slot] = value
         start = stop

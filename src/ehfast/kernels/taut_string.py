@@ -21,49 +21,86 @@ from .sums import CHUNK, SHORTFALL_TOLERANCE, add, at, beyond, checked_sum, dot,
 # Rows of the table of epochs. `pull_string` leaves the spending per slot in the row of rates,
 # and the battery's level at the epoch's end in the row of prices.
 END, RATE, PRICE = 0, 1, 2
-EPOCH_ROWS, WALL_ROWS, WORK_ROWS = 3, 4, 5
-_LOOKS_PER_SLOT = 5
+EPOCH_ROWS, WALL_ROWS, WORK_ROWS = 3, 6, 5
+_LOOKS_PER_RUN = 12
 
 
 @helper
-def _by_narrowing(energy: Trace, initial: float, capacity: Trace, epochs: Table) -> int:
-    """Find corners until the last slot is near or the budget runs out."""
-    count, corner, stored, looks = 0, 0, initial, -(energy.size // 8)
-    while looks <= _LOOKS_PER_SLOT * corner:
-        ahead = energy[corner:]
-        rooms = capacity[corner:] if capacity.size > 1 else capacity
-        steepest, flattest, empty_at, full_at = math.inf, -math.inf, 0, 0
-        held, length, top, closed = stored, 0.0, 0.0, False
-        for slot in range(ahead.size):
-            held, length = held + ahead[slot], length + 1.0
-            per_slot = 1.0 / length
-            top, bottom = held * per_slot, (held - at(rooms, slot)) * per_slot
-            if (top < flattest) | (bottom > steepest):
-                closed, looks = True, looks + slot
-                break
-            empty_at = slot if top <= steepest else empty_at
-            full_at = slot if bottom >= flattest else full_at
-            steepest, flattest = min(steepest, top), max(flattest, bottom)
-        if not closed:
+def _find_runs(energy: Trace, merge: bool, ends: Floats, sums: Floats) -> int:
+    """The end and energy of each run of equal arrivals, such as a night. No corner lies within."""
+    count, length = 0, 0
+    for slot in range(energy.size - 1):
+        length += 1
+        ends[count], sums[count] = slot + 1, length * energy[slot]
+        ended = (energy[slot] != energy[slot + 1]) | (not merge)
+        count, length = count + ended, length * (not ended)
+    ends[count], sums[count] = energy.size, (length + 1) * energy[-1]
+    return count + 1
+
+
+@inline
+def _narrow(
+    ends: Trace, sums: Trace, rooms: Trace, room: float, corner: float, held: float
+) -> tuple[int, int, bool, float]:
+    """Look ahead from a corner, with a capacity of `room` or else `rooms`.
+
+    Returns the runs looked at, the run of the next corner or -1, whether it is full, and the slope.
+    """
+    steepest, flattest, empty_at, full_at = math.inf, -math.inf, 0, 0
+    for run in range(ends.size):
+        held += sums[run]
+        per_slot = 1.0 / (ends[run] - corner)
+        top, bottom = held * per_slot, (held - (rooms[run] if rooms.size else room)) * per_slot
+        if top < flattest:
+            return run, full_at, True, flattest
+        if bottom > steepest:
+            return run, empty_at, False, steepest
+        empty_at, full_at = (
+            run if top <= steepest else empty_at,
+            run if bottom >= flattest else full_at,
+        )
+        steepest, flattest = (
+            top if top < steepest else steepest,
+            bottom if bottom > flattest else flattest,
+        )
+    return ends.size, -1, False, 0.0
+
+
+@helper
+def _by_narrowing(
+    ends: Trace, sums: Trace, initial: float, capacity: Trace, epochs: Table
+) -> tuple[int, int]:
+    """Find corners until the end is near or the budget runs out. Returns their count and run."""
+    count, done, corner, stored, looks = 0, 0, 0.0, initial, -ends.size // 2
+    while looks <= _LOOKS_PER_RUN * done:
+        rooms = capacity[done : capacity.size if capacity.size > 1 else 0]
+        seen, run, full, slope = _narrow(
+            ends[done:], sums[done:], rooms, capacity[0], corner, stored
+        )
+        if run < 0:
             break
-        full = top < flattest
-        last = full_at if full else empty_at
-        corner, stored = corner + last + 1, at(rooms, last) if full else 0.0
-        epochs[END, count], epochs[PRICE, count] = corner, stored
-        epochs[RATE, count] = flattest if full else steepest
-        count += 1
-    return count
+        corner, stored = ends[done + run], at(capacity, done + run) if full else 0.0
+        epochs[END, count], epochs[RATE, count], epochs[PRICE, count] = corner, slope, stored
+        count, done, looks = count + 1, done + run + 1, looks + seen
+    return count, done
 
 
 @inline
 def _extend(
-    slots: Floats, sums: Floats, first: int, stop: int, length: float, rise: float, gain: float
+    slots: Floats,
+    sums: Floats,
+    first: int,
+    stop: int,
+    length: float,
+    rise: float,
+    width: float,
+    gain: float,
 ) -> tuple[int, float, float]:
-    """Add a slot to a convex hull whose last segment, `length` and `rise`, is not in the arrays."""
-    if gain * length > rise:
+    """Add a run to a convex hull whose last segment, `length` and `rise`, is not in the arrays."""
+    if gain * length > rise * width:
         slots[stop], sums[stop] = length, rise
-        return stop + 1, 1.0, gain
-    length, rise = length + 1.0, rise + gain
+        return stop + 1, width, gain
+    length, rise = length + width, rise + gain
     while stop > first >= 0 and rise * slots[stop - 1] <= sums[stop - 1] * length:
         stop -= 1
         length, rise = length + slots[stop], rise + sums[stop]
@@ -72,7 +109,13 @@ def _extend(
 
 @helper
 def _by_hulls(
-    energy: Trace, initial: float, capacity: Trace, walls: Table, epochs: Table, count: int
+    runs: Trace,
+    sums: Trace,
+    initial: float,
+    capacity: Trace,
+    walls: Table,
+    epochs: Table,
+    count: int,
 ) -> int:
     """Find the remaining corners. The lower wall is negated, so that both hulls are convex."""
     top_slots, top_sums, low_slots, low_sums = walls[0], walls[1], walls[2], walls[3]
@@ -80,11 +123,13 @@ def _by_hulls(
     low_first, low_stop, low_length, low_rise = 0, 0, 0.0, 0.0
     ends, rates, levels = epochs[END], epochs[RATE], epochs[PRICE]
     corner, extra = (ends[count - 1], levels[count - 1]) if count else (0.0, initial)
-    last_room = 0.0
-    for slot in range(max(int(corner), 0), energy.size):
-        harvest, extra, room = energy[slot] + extra, 0.0, at(capacity, slot)
+    last_room, now = 0.0, corner
+    rooms = capacity[int(corner) if capacity.size > 1 else 0 :]
+    for run in range(runs.size):
+        width, now = runs[run] - now, runs[run]
+        harvest, extra, room = sums[run] + extra, 0.0, at(rooms, run)
         top_stop, top_length, top_rise = _extend(
-            top_slots, top_sums, top_first, top_stop, top_length, top_rise, harvest
+            top_slots, top_sums, top_first, top_stop, top_length, top_rise, width, harvest
         )
         if top_stop == top_first:
             # Starting again from the front keeps the hull in the cache.
@@ -103,12 +148,12 @@ def _by_hulls(
                     low_length, low_rise = 0.0, 0.0
                 else:
                     low_first += 1
-        if slot == energy.size - 1:
+        if run == runs.size - 1:
             break
 
         fall, last_room = (room - last_room) - harvest, room
         low_stop, low_length, low_rise = _extend(
-            low_slots, low_sums, low_first, low_stop, low_length, low_rise, fall
+            low_slots, low_sums, low_first, low_stop, low_length, low_rise, width, fall
         )
         if low_stop == low_first:
             low_first, low_stop = 0, 0
@@ -137,8 +182,9 @@ def pull_string(energy: Trace, initial: float, capacity: Trace, walls: Table, ep
     """Find the epochs of even spending, and return their count. `walls` is scratch space."""
     if not total(energy) + initial < math.inf:
         return BAD_VALUE
-    count = _by_narrowing(energy, initial, capacity, epochs)
-    count = _by_hulls(energy, initial, capacity, walls, epochs, count)
+    runs = _find_runs(energy, capacity.size == 1, walls[4], walls[5])
+    count, done = _by_narrowing(walls[4][:runs], walls[5], initial, capacity, epochs)
+    count = _by_hulls(walls[4][done:runs], walls[5][done:], initial, capacity, walls, epochs, count)
     start, stored = 0.0, initial
     for epoch in range(count):
         stop, level = epochs[END, epoch], epochs[PRICE, epoch]

@@ -227,7 +227,7 @@ def _trimmed(epochs: Array, count: int) -> Array:
 
 def _by_taut_string(link: Link, supply: Supply, node: int) -> Direct:
     costs, pieces = link_costs(link.curve, link.gain, link.scale, 2)
-    require_memory(24 * link.slots, link.slots)
+    require_memory(40 * link.slots, link.slots)
     walls = np.empty((taut_string.WALL_ROWS, link.slots))
     epochs = np.empty((taut_string.EPOCH_ROWS, link.slots))
     found, objective, bound = interruptible(

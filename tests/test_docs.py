@@ -1,0 +1,64 @@
+"""Every Python sample in the README and the docs runs, and so does every example."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from dask.distributed import Client
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```py" in page.read_text()], ids=lambda page: page.name
+)
+def test_samples_print_what_they_show(page):
+    blocks = re.findall(r"```py\w*\n(.*?)```", page.read_text(), re.DOTALL)
+    assert all(block.startswith(">>> ") for block in blocks)
+    test = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert targets and [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "name, expected",
+    [
+        ("solar_link", r"525,600 .*\(optimal\).* 1\.\d+ times"),
+        ("solar_networks", r"(optimal.*){5}"),
+        ("battery_sizing", r"optimal=21.*battery of \d+ J"),
+        ("paper_figures", r"\[0.6061, 0.6061, 0.6061, 1.2528, 1.3863\].*(Region.*){6}"),
+    ],
+)
+def test_examples(name, expected, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    output = capsys.readouterr().out
+    assert re.search(expected, output, re.DOTALL)
+    assert all(Path(picture).stat().st_size > 5000 for picture in re.findall(r"\w+\.png", output))
+
+
+def test_a_study_on_a_real_local_dask_cluster():
+    import dask_study
+
+    expected = np.concatenate([dask_study.trials(seed) for seed in range(3)])
+    with dask_study.local_cluster() as cluster, Client(cluster) as client:
+        assert cluster.scheduler_address.startswith("tcp://127.0.0.1:")
+        np.testing.assert_array_equal(dask_study.study(client, range(3)), expected)
+    assert 0.5 < expected.min() < expected.max() <= 1

@@ -1,0 +1,77 @@
+"""The public surface, which only ever grows, and the direction of imports."""
+
+import ast
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+import ehfast as eh
+
+MODULES = (eh, eh.batch, eh.jit, eh.online, eh.paper, eh.plot, eh.units)
+SOURCE, TESTS = Path(eh.__file__).parent, Path(__file__).parent
+LAYERS = ("kernels", "model", "solver", "networks")
+
+
+def parameters(function):
+    signature = inspect.signature(getattr(function, "py_func", function))
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return str(inspect.Signature(bare))
+
+
+def describe(item):
+    if not inspect.isclass(item):
+        return parameters(item) if callable(item) else item
+    names = {*vars(item), *inspect.get_annotations(item)}
+    members = " ".join(sorted(name for name in names if not name.startswith("_")))
+    built_by_users = item in (eh.Node, eh.Linear, eh.Exponential, eh.Convex, eh.InfeasibleError)
+    return (parameters(item) if built_by_users else "") + f"[{members}]"
+
+
+def surface():
+    return {
+        f"{module.__name__}.{name}": describe(getattr(module, name))
+        for module in MODULES
+        for name in module.__all__
+    }
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert surface() == json.loads((TESTS / "public_surface.json").read_text())
+
+
+def test_every_public_name_is_documented():
+    manual = "".join(path.read_text() for path in (TESTS.parent / "docs").glob("*.md"))
+    assert [name for name in surface() if name.rpartition(".")[2] not in manual] == []
+
+
+def imported(path, package):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            module = base + (node.module.split(".") if node.module else [])
+            yield from ([*module, alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    used = {
+        parts[1]
+        for path in (SOURCE / layer).rglob("*.py")
+        for parts in imported(path, list(path.relative_to(SOURCE.parent).parts[:-1]))
+        if parts[0] == "ehfast"
+    }
+    assert used == set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_the_references_are_independent():
+    paths = (TESTS / "reference").glob("*.py")
+    roots = {parts[0] for path in paths for parts in imported(path, ["tests", "reference"])}
+    assert "cvxpy" in roots and "ehfast" not in roots
+
+
+def test_the_package_is_marked_as_typed():
+    assert (SOURCE / "py.typed").exists()
