@@ -45,10 +45,8 @@ def duration(seconds):
 
 
 def row(work, ours, peer, theirs, ratio, target, met):
-    print(
-        f"| {work} | {ours} | {peer} | {theirs} | {ratio} | {target} | {'yes' if met else '**no**'} |",
-        flush=True,
-    )
+    cells = (work, ours, peer, theirs, ratio, target, "yes" if met else "**no**")
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def best_times(*calls, rounds=15, number=1):

@@ -60,7 +60,8 @@ def test_processes_and_threads_can_start_together_on_a_cold_cache(tmp_path):
     code = """
 from concurrent.futures import ThreadPoolExecutor
 import ehfast as eh
-print(set(ThreadPoolExecutor(4).map(lambda _: round(eh.water_fill([6, 0]).objective, 9), range(8))))
+solutions = ThreadPoolExecutor(4).map(eh.water_fill, [[6, 0]] * 8)
+print({round(solution.objective, 9) for solution in solutions})
 """
     processes = [start(code, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
     assert {*map(finish, processes), run(code, NUMBA_CACHE_DIR=tmp_path)} == {"{2.0}"}

@@ -199,7 +199,7 @@ def test_an_infeasibility_survives_pickling():
 
 
 def test_a_problem_too_large_for_memory_is_refused(monkeypatch):
-    with pytest.raises(MemoryError, match="10,000,000,000,000 slots .* GB"):
+    with pytest.raises(MemoryError, match=r"10,000,000,000,000 slots .* GB"):
         eh.single_link(np.broadcast_to(1.0, 10**13))
     monkeypatch.setattr(memory, "available_bytes", lambda: 2e8)
     with pytest.raises(MemoryError, match=r"400,000 slots .* 0\.2 GB are available"):

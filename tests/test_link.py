@@ -51,7 +51,7 @@ def test_the_cheapest_exact_kernel_is_chosen(tx, rx, options, method):
 @pytest.mark.parametrize("clip", [False, True])
 @pytest.mark.parametrize("idle", [0.0, 0.2])
 def test_a_price_is_the_gain_from_extra_energy(capacities, clip, idle):
-    energies = np.random.default_rng(5).exponential(size=(2, 6)) + [[0.0], [0.25]]
+    energies = np.random.default_rng(5).exponential(size=(2, 6)) + np.array([[0.0], [0.25]])
     energies[0, 0] = 0
     clip = clip and all(capacities)
 
@@ -175,3 +175,21 @@ def test_awkward_functions_agree_between_the_two_solvers(function):
 def test_a_cost_of_the_wrong_shape_is_refused(function, reason):
     with pytest.raises(ValueError, match=f"decoding.*({reason})"):
         eh.single_link(TX, RX, decoding=eh.Convex(function))
+
+
+@pytest.mark.parametrize("rx_capacity", [None, 0.0, 2.0, math.inf])
+@pytest.mark.parametrize("tx_capacity", [2.0, math.inf])
+@pytest.mark.parametrize("fading", [False, True])
+@pytest.mark.parametrize("processing", [None, 0.1])
+def test_energies_and_gains_that_fade_to_nothing(tx_capacity, rx_capacity, fading, processing):
+    tx, rx, gain = (np.exp(-(((np.arange(200) - noon) / 3.5) ** 2)) for noon in (96, 107, 100))
+    nodes = [
+        {"energy": 9 * tx, "capacity": tx_capacity},
+        None if rx_capacity is None else {"energy": 9 * rx, "capacity": rx_capacity},
+    ]
+    problem = Problem(
+        "single_link", nodes, {"gain": gain if fading else 1.0, "processing": processing}
+    )
+    solution = solve(problem)
+    check_feasible(problem, solution)
+    assert solution.status == "optimal"

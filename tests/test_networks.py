@@ -180,5 +180,20 @@ def test_progress_is_reported_and_can_stop_a_solve():
 
 
 def test_the_earliest_unpaid_receiver_is_named():
-    with pytest.raises(eh.InfeasibleError, match="destination .* slot 1"):
+    with pytest.raises(eh.InfeasibleError, match=r"destination .* slot 1"):
         eh.two_hop([1, 1, 1], [1, 1, 0], [1, 0, 9], decoding=eh.Linear(1, 0.8))
+
+
+@each_network
+@pytest.mark.parametrize("capacity", [np.inf, 2.0])
+def test_energies_and_gains_that_fade_to_nothing(call, options, capacity):
+    """A bell-shaped day has tails of every size, down to those that underflow."""
+    bells = [np.exp(-(((np.arange(200) - noon) / 3.5) ** 2)) for noon in (96, 100, 107)]
+    nodes = [{"energy": 9 * bell, "capacity": capacity} for bell in bells]
+    for problem in (
+        Problem(call, nodes, options),
+        Problem(call, nodes, options).but(gains=(bells[1], 0.5)),
+    ):
+        solution = solve(problem)
+        check_feasible(problem, solution)
+        assert solution.status == "optimal"

@@ -69,7 +69,7 @@ def test_slopes_are_supergradients(seed):
 
 
 def test_an_unaffordable_strategy_names_the_slot():
-    with pytest.raises(eh.InfeasibleError, match="strategy is 1 more than relay .* by slot 1"):
+    with pytest.raises(eh.InfeasibleError, match=r"strategy is 1 more than relay .* by slot 1"):
         eh.paper.two_hop_inner([1, 1], [1, 1], strategy=[0, 3])
 
 

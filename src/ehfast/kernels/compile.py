@@ -75,7 +75,7 @@ class _SourceCache(caching.FunctionCache):  # type: ignore[misc]
         self._cache_file = caching.IndexDataCacheFile(self._cache_path, name, _source_hash())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba would first import all of its compiler, and SciPy, which machine code has no use for.
+        # Numba would first import its whole compiler and SciPy, which machine code does not need.
         if self._allocates:
             runtime.rtsys.initialize(context)
         try:

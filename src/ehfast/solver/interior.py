@@ -96,38 +96,44 @@ class _Search:
         """The other half of the tolerance is for the rounding in a network's own policy."""
         return self.gap <= 0.5 * self.control.tol
 
-    def _check(self, state: State) -> None:
-        problem = self.problem
+    def _check_prices(self, state: State, markup: float) -> None:
         points, prices = np.empty_like(self.points), np.empty_like(self.prices)
-        read_point(problem, state, False, points)
-        read_prices(state, prices)
-        bound = interruptible(
-            self.work, certificate.dual_bound, problem, points, prices, *self.scratch
-        )
-        if problem.pieces.size:
-            bound *= 1 + FIT_ERROR
+        read_point(self.problem, state, False, points)
+        read_prices(state, markup, prices)
+        arguments = (self.problem, points, prices, *self.scratch)
+        bound = interruptible(self.work, certificate.dual_bound, *arguments)
+        bound *= 1 + FIT_ERROR * bool(self.problem.pieces.size)
         if bound < self.bound:
             self.prices, self.bound = prices, bound
-        del prices
-        for tidy in (True, False):
-            read_point(problem, state, tidy, points)
-            objective = interruptible(
-                self.work, certificate.repair, problem, points, self.pairs, *self.scratch
-            )
-            if objective > self.objective:
-                self.points, self.objective, points = points, objective, self.points
-            if self.certified:
-                break
+
+    def _check_point(self, state: State, tidy: bool) -> None:
+        points = np.empty_like(self.points)
+        read_point(self.problem, state, tidy, points)
+        arguments = (self.problem, points, self.pairs, *self.scratch)
+        objective = interruptible(self.work, certificate.repair, *arguments)
+        if objective > self.objective:
+            self.points, self.objective = points, objective
+
+    def _check(self, state: State) -> None:
+        self._check_prices(state, 1.0)
+        self._check_point(state, tidy=True)
+        if not self.certified:
+            self._check_point(state, tidy=False)
+        if not self.certified:
+            # A slope left just above zero is charged over a variable's whole range. Slightly
+            # higher prices cost only their own share.
+            self._check_prices(state, 1 + 0.2 * self.control.tol)
 
     def _begin(self, strategy: Strategy) -> tuple[State, Local, float]:
         problem = self.problem
         stores = zip(problem.arrivals, problem.capacities, strict=False)
         plans = np.array([even_spending(problem.lengths, *store) for store in stores])
         rows = len(problem.arrivals)
+        scratch = np.empty((4, rows + self.point.size))
         state, local = allocate(
             problem.lengths.size, self.point.size, rows, len(plans), problem.curves.size
         )
-        arguments = (problem, state, plans, strategy.spread, np.empty((2, rows)), self.point)
+        arguments = (problem, state, plans, strategy.spread, scratch, self.point)
         return state, local, interruptible(self.work, start, *arguments)
 
     def _run(

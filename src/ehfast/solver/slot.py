@@ -15,6 +15,8 @@ from ..model.fitting import split_kinks
 Varying = float | Array
 # On top of a rate of this many nats, no power that a float can hold buys any more.
 _DROWNED = 230.0
+# Keeps the inverse of a gain finite; a slot this faint is left unused anyway.
+_FAINTEST = 1e-250
 
 
 class Charge(NamedTuple):
@@ -31,8 +33,8 @@ class Charge(NamedTuple):
 def inverse_gain(gain: Varying) -> Varying:
     """The power that a unit of signal-to-noise ratio takes; 0 in an outage, where none is sent."""
     if isinstance(gain, float):
-        return 1.0 / gain if gain > 0 else 0.0
-    return np.divide(1.0, gain, out=np.zeros_like(gain), where=gain > 0)
+        return 1.0 / max(gain, _FAINTEST) if gain > 0 else 0.0
+    return (gain > 0) / np.maximum(gain, _FAINTEST)
 
 
 class Slot:

@@ -6,13 +6,24 @@ method is blind to units, so this does the work of equilibration.
 
 import math
 
-from ..compile import Floats, Table, kernel
+from ..compile import Floats, Table, helper, kernel
 from ..vectors import LANES
 from .problem import Problem, afford, factor_at
 from .state import State
 
 # A variable whose dual is this share of its worth is on its way to zero.
 _VANISHING = 0.02
+# What is this far below its own largest value takes no part, since its square could underflow.
+# The certificate still allows for it.
+_NEGLIGIBLE = 1e-40
+
+
+@helper
+def _negligible(values: Floats) -> float:
+    largest = 0.0
+    for value in values:
+        largest = max(largest, value if value < math.inf else 0.0)
+    return _NEGLIGIBLE * largest
 
 
 @kernel
@@ -21,21 +32,29 @@ def start(
 ) -> float:
     """Spend part of `plans`, each store's evenest spending. Returns the objective there.
 
-    `spread` scales the duals. `scratch` has two rows with a place for each row of the problem.
+    `spread` scales the duals. `scratch` has four rows with a place for each row and variable.
     """
-    budgets, supplied = scratch[0], scratch[1]
+    rows = len(problem.arrivals)
+    budgets, supplied, least_reach, least_upper = (
+        scratch[0][:rows],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+    )
     stages, stores = problem.lengths.size, problem.capacities.shape[0]
     slots, elapsed, objective = 0.0, 0.0, 0.0
     for stage in range(stages):
         slots += problem.lengths[stage]
-    for row in range(stores):
-        supplied[row] = 0.0
+    for row in range(rows):
+        supplied[row], least_reach[row] = 0.0, _negligible(problem.reach[row])
+    for variable in range(point.size):
+        least_upper[variable] = _negligible(problem.upper[variable])
     for stage in range(stages):
         tile, lane, length = stage // LANES, stage % LANES, problem.lengths[stage]
         elapsed += length
         for row in range(budgets.size):
-            reach = problem.reach[row, stage]
-            budgets[row] = problem.arrivals[row, stage]
+            reach = problem.reach[row, stage] * (problem.reach[row, stage] > least_reach[row])
+            budgets[row] = min(problem.arrivals[row, stage], reach)
             if row < stores:
                 plan = max(length * plans[row, stage], 1e-9 * reach * length / slots)
                 budgets[row] = min(plan + supplied[row] * length / elapsed, reach)
@@ -44,7 +63,7 @@ def start(
                 budgets[row] = reach
         for variable in range(point.size):
             upper = problem.upper[variable, stage]
-            point[variable] = upper if upper < math.inf else 0.0
+            point[variable] = upper if least_upper[variable] < upper < math.inf else 0.0
         afford(problem, stage, budgets, True, point)
         for variable in range(point.size):
             state.variables[tile, variable].value[lane] = point[variable]
@@ -58,7 +77,11 @@ def start(
             if reach < math.inf:
                 supplied[row] = max(supplied[row] + budgets[row], 0.0)
             carry = state.carries[tile, row]
-            passes = capacity > 0.0 and problem.reach[row, stage + 1] < math.inf
+            passes = (
+                min(capacity, budgets[row]) > 0.0
+                and capacity > least_reach[row]
+                and problem.reach[row, stage + 1] < math.inf
+            )
             held = supplied[row] if supplied[row] > 1e-9 * reach else reach
             carry.level[lane] = 0.5 * min(capacity, held) if passes else 0.0
             carry.room[lane] = capacity - carry.level[lane]
@@ -94,7 +117,7 @@ def read_point(problem: Problem, state: State, tidy: bool, point: Table) -> None
 
 
 @kernel
-def read_prices(state: State, prices: Table) -> None:
+def read_prices(state: State, markup: float, prices: Table) -> None:
     for row in range(prices.shape[0]):
         for stage in range(prices.shape[1]):
-            prices[row, stage] = state.rows[stage // LANES, row].price[stage % LANES]
+            prices[row, stage] = markup * state.rows[stage // LANES, row].price[stage % LANES]
