@@ -182,7 +182,9 @@ def networks_scaling():
         ("10⁵ ramp", traces("ramp", 10**4), traces("ramp", 10**5)),
         (
             "87,600 solar, finite batteries",
-            *(with_batteries(traces("solar", n)) for n in (8760, 87_600)),
+            # The same year and the same batteries, in slots a tenth as long.
+            with_batteries(traces("solar", 8760)),
+            with_batteries(traces("solar", 87_600), 80.0),
         ),
     ):
         for name in NETWORKS:

@@ -81,7 +81,8 @@ def test_importing_compiles_nothing_and_loads_no_extras():
     code = """
 import sys, ehfast
 from ehfast.kernels.compile import KERNELS
-print(any(k.signatures for k in KERNELS), {"cvxpy", "matplotlib", "scipy.optimize"} & {*sys.modules})
+extras = {"cvxpy", "matplotlib", "scipy.optimize"} & {*sys.modules}
+print(any(kernel.signatures for kernel in KERNELS), extras)
 """
     assert run(code) == "False set()"
 
