@@ -91,7 +91,7 @@ def against_cvxpy(work, least, network, nodes):
         if not math.isclose(
             optimum(Problem(call, plain, options)), solve(network, nodes).objective, rel_tol=1e-5
         ):
-            peer = "cvxpy, which is inaccurate"
+            peer = "cvxpy, off by over 1e-5"
     except cvxpy.SolverError:
         peer = "cvxpy, which fails"
     theirs = time.perf_counter() - began
