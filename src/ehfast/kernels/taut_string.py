@@ -6,7 +6,7 @@ the capacity (it is full). The shortest such path is best for every concave rate
 From a corner of the path, the slopes that still fit narrow until none is left; the next corner is
 where the last one touched a wall. Looking again from each corner is fastest on noisy energy but
 can be quadratic on smooth energy. So it has a linear budget, after which the rest is done with
-the hulls of the two walls, which each slot enters and leaves once.
+the hulls of the two walls, which each slot enters and leaves at most once.
 
 Energy [4, 0, 0, 0] with capacity 1.5 is spent as [2.5, 0.5, 0.5, 0.5].
 """
@@ -16,13 +16,14 @@ import math
 from .codes import BAD_VALUE, INFEASIBLE
 from .compile import Floats, Table, Trace, Traces, helper, inline, kernel
 from .curves import PRICE_MARGIN, Costs, costs_at, rates_for, slot_profit
+from .hull import push
 from .sums import CHUNK, SHORTFALL_TOLERANCE, add, at, beyond, checked_sum, dot, total
 
 # Rows of the table of epochs. `pull_string` leaves the spending per slot in the row of rates,
 # and the battery's level at the epoch's end in the row of prices.
 END, RATE, PRICE = 0, 1, 2
 EPOCH_ROWS, WALL_ROWS, WORK_ROWS = 3, 6, 5
-_LOOKS_PER_RUN = 12
+_LOOKS_PER_RUN = 4
 
 
 @helper
@@ -71,7 +72,7 @@ def _by_narrowing(
     ends: Trace, sums: Trace, initial: float, capacity: Trace, epochs: Table
 ) -> tuple[int, int]:
     """Find corners until the end is near or the budget runs out. Returns their count and run."""
-    count, done, corner, stored, looks = 0, 0, 0.0, initial, -ends.size // 2
+    count, done, corner, stored, looks = 0, 0, 0.0, initial, -ends.size // 16
     while looks <= _LOOKS_PER_RUN * done:
         rooms = capacity[done : capacity.size if capacity.size > 1 else 0]
         seen, run, full, slope = _narrow(
@@ -86,30 +87,31 @@ def _by_narrowing(
 
 
 @inline
-def _extend(
-    slots: Floats,
-    sums: Floats,
+def _next_segment(
+    ends: Trace,
+    sums: Trace,
+    rooms: Trace,
+    lower: bool,
+    wall: Table,
     first: int,
     stop: int,
-    length: float,
-    rise: float,
-    width: float,
-    gain: float,
-) -> tuple[int, float, float]:
-    """Add a run to a convex hull whose last segment, `length` and `rise`, is not in the arrays."""
-    if gain * length > rise * width:
-        slots[stop], sums[stop] = length, rise
-        return stop + 1, width, gain
-    length, rise = length + width, rise + gain
-    while stop > first >= 0 and rise * slots[stop - 1] <= sums[stop - 1] * length:
-        stop -= 1
-        length, rise = length + slots[stop], rise + sums[stop]
-    return stop, length, rise
+    built: int,
+    upto: int,
+) -> tuple[int, int, float, float]:
+    """Bring a wall's hull up to date with the runs from `built` to `upto`, and take its front."""
+    lengths, rises = wall[0][first:], wall[1][first:]
+    count = stop - first
+    for run in range(max(built, 1), upto):
+        rise = (at(rooms, run) - at(rooms, run - 1)) - sums[run] if lower else sums[run]
+        count = push(lengths, rises, count, ends[run] - ends[run - 1], rise)
+    if count == 0:
+        return 0, 0, 0.0, 0.0
+    return first + 1, first + count, lengths[0], rises[0]
 
 
 @helper
 def _by_hulls(
-    runs: Trace,
+    ends: Trace,
     sums: Trace,
     initial: float,
     capacity: Trace,
@@ -117,64 +119,60 @@ def _by_hulls(
     epochs: Table,
     count: int,
 ) -> int:
-    """Find the remaining corners. The lower wall is negated, so that both hulls are convex."""
-    top_slots, top_sums, low_slots, low_sums = walls[0], walls[1], walls[2], walls[3]
-    top_first, top_stop, top_length, top_rise = 0, 0, 0.0, 0.0
-    low_first, low_stop, low_length, low_rise = 0, 0, 0.0, 0.0
-    ends, rates, levels = epochs[END], epochs[RATE], epochs[PRICE]
-    corner, extra = (ends[count - 1], levels[count - 1]) if count else (0.0, initial)
-    last_room, now = 0.0, corner
-    rooms = capacity[int(corner) if capacity.size > 1 else 0 :]
-    for run in range(runs.size):
-        width, now = runs[run] - now, runs[run]
-        harvest, extra, room = sums[run] + extra, 0.0, at(rooms, run)
-        top_stop, top_length, top_rise = _extend(
-            top_slots, top_sums, top_first, top_stop, top_length, top_rise, width, harvest
-        )
-        if top_stop == top_first:
-            # Starting again from the front keeps the hull in the cache.
-            top_first, top_stop = 0, 0
-            while low_length > 0.0:
-                is_last = low_first == low_stop
-                length = low_length if is_last else low_slots[low_first]
-                rise = -(low_rise if is_last else low_sums[low_first])
-                if not top_rise * length < rise * top_length:
-                    break
-                corner, top_length, top_rise = corner + length, top_length - length, top_rise - rise
-                ends[count], rates[count] = corner, rise / length
-                levels[count] = at(capacity, int(corner) - 1)
-                count += 1
-                if is_last:
-                    low_length, low_rise = 0.0, 0.0
-                else:
-                    low_first += 1
-        if run == runs.size - 1:
-            break
+    """Find the remaining corners. The lower wall is negated, so that both hulls are convex.
 
-        fall, last_room = (room - last_room) - harvest, room
-        low_stop, low_length, low_rise = _extend(
-            low_slots, low_sums, low_first, low_stop, low_length, low_rise, width, fall
-        )
-        if low_stop == low_first:
-            low_first, low_stop = 0, 0
-            while top_first < top_stop:
-                length, rise = top_slots[top_first], top_sums[top_first]
-                if not -low_rise * length > rise * low_length:
-                    break
-                corner, low_length, low_rise = corner + length, low_length - length, low_rise + rise
-                ends[count], rates[count], levels[count] = corner, rise / length, 0.0
-                count, top_first = count + 1, top_first + 1
+    Only a hull's first segment is kept up to date. The rest is built when the path needs it, which
+    for the wall that it keeps away from is never.
+    """
+    corner, stored = (epochs[END, count - 1], epochs[PRICE, count - 1]) if count else (0.0, initial)
+    rooms, top_wall, low_wall = (
+        capacity[int(corner) if capacity.size > 1 else 0 :],
+        walls[:2],
+        walls[2:4],
+    )
+    top_first, top_stop, top_built, top_length, top_rise = 0, 0, 0, 0.0, 0.0
+    low_first, low_stop, low_built, low_length, low_rise = 0, 0, 0, 0.0, 0.0
+    held = stored
+    for run in range(ends.size):
+        held += sums[run]
+        if held * top_length <= top_rise * (ends[run] - corner):
+            while low_length > 0.0 and held * low_length < -low_rise * (ends[run] - corner):
+                corner, held = corner + low_length, held + low_rise
+                epochs[END, count], epochs[RATE, count] = corner, -low_rise / low_length
+                epochs[PRICE, count], count = at(capacity, int(corner) - 1), count + 1
+                low_first, low_stop, low_length, low_rise = _next_segment(
+                    ends, sums, rooms, True, low_wall, low_first, low_stop, low_built, run
+                )
+                low_built = run
+            top_first, top_stop, top_built, top_length, top_rise = (
+                0,
+                0,
+                run + 1,
+                ends[run] - corner,
+                held,
+            )
 
-    top_slots[top_stop], top_sums[top_stop] = top_length, top_rise
-    for segment in range(top_first, top_stop + 1):
-        corner += top_slots[segment]
-        ends[count], rates[count], levels[count] = (
-            corner,
-            top_sums[segment] / top_slots[segment],
-            0.0,
-        )
-        count += 1
-    return count
+        # The path ends on the upper wall, as if the last battery had no room.
+        room = at(rooms, run) if run < ends.size - 1 else 0.0
+        if room == 0.0 or (room - held) * low_length <= low_rise * (ends[run] - corner):
+            while 0.0 < top_length < ends[run] - corner and (
+                room == 0.0 or (held - room) * top_length > top_rise * (ends[run] - corner)
+            ):
+                corner, held = corner + top_length, held - top_rise
+                epochs[END, count], epochs[RATE, count] = corner, top_rise / top_length
+                epochs[PRICE, count], count = 0.0, count + 1
+                top_first, top_stop, top_length, top_rise = _next_segment(
+                    ends, sums, rooms, False, top_wall, top_first, top_stop, top_built, run + 1
+                )
+                top_built = run + 1
+            low_first, low_stop, low_built = 0, 0, run + 1
+            low_length, low_rise = ends[run] - corner, room - held
+    epochs[END, count], epochs[RATE, count], epochs[PRICE, count] = (
+        ends[-1],
+        top_rise / top_length,
+        0.0,
+    )
+    return count + 1
 
 
 @kernel

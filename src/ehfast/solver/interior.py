@@ -25,7 +25,13 @@ from .slot import Slot
 # The first is the fastest. Each later one starts afresh, and stays closer to the central path.
 STRATEGIES = (
     Strategy(
-        0.5, least_centring=0.02, boundary=0.97, correction=1.0, lag=0.1, damping=1e-10, stretch=6.0
+        0.5,
+        least_centring=0.02,
+        boundary=0.97,
+        correction=1.0,
+        lag=0.1,
+        damping=1e-10,
+        stretch=15.0,
     ),
     Strategy(
         10.0, least_centring=0.1, boundary=0.9, correction=1.0, lag=0.3, damping=1e-9, stretch=1.0
