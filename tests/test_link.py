@@ -6,10 +6,10 @@ import pytest
 import ehfast as eh
 
 from .problems import solve
-from .reference.feasibility import check_feasible
+from .reference.feasibility import check_feasible, follow_battery
 from .reference.literal import dual_bound
 from .reference.models import optimum
-from .reference.problem import Problem
+from .reference.problem import Problem, Source
 
 TX, RX = [2, 2, 1, 2.5, 0.5], [1, 1, 0.5, 2.5, 3]
 FADING = [1, 0.2, 0, 3, 1]
@@ -125,8 +125,9 @@ def test_processing_cost_gives_the_known_burst_power():
     ],
 )
 @pytest.mark.parametrize("level", [1e-9, 1e-3, 1, 1e9])
-def test_a_plain_function_matches_its_formula(function, formula, level):
-    tx, rx = level * np.array(TX), level * np.array(RX)
+@pytest.mark.parametrize("mains", [False, True])
+def test_a_plain_function_matches_its_formula(function, formula, level, mains):
+    tx, rx = None if mains else level * np.array(TX), level * np.array(RX)
     found = eh.single_link(tx, rx, decoding=eh.Convex(function))
     assert found.status == "optimal"
     np.testing.assert_allclose(
@@ -159,6 +160,27 @@ def test_awkward_functions_agree_between_the_two_solvers(function):
 
 
 @pytest.mark.parametrize(
+    "function, level",
+    [
+        (lambda r: 2 * max(r - 0.25, 0), 1e-9),
+        (lambda r: 1e-9 * r + 3 * max(r - 0.7, 0), 1e-9),
+        (lambda r: max(r - 0.3, 0) ** 1.5, 1e-4),
+        (lambda r: max(math.expm1(r) - 2, 0), 1e-9),
+        (lambda r: r / (0.8 - r), 1e8),
+    ],
+)
+@pytest.mark.parametrize("capacity", [0, 1, math.inf])
+def test_the_last_digits_of_a_rate_do_not_overdraw_a_steep_cost(function, level, capacity):
+    for seed in range(10):
+        energy = level * np.random.default_rng(seed).exponential(size=20) * (np.arange(20) % 3 > 0)
+        rx = {"energy": energy, "capacity": level * capacity, "initial": 0.0}
+        found = eh.single_link(None, eh.Node(**rx), decoding=eh.Convex(function))
+        carry = follow_battery(Source(**rx), [function(rate) for rate in found.rates])[0]
+        assert found.status == "optimal"
+        assert carry.min() >= -1e-12 * energy.sum()
+
+
+@pytest.mark.parametrize(
     "function, reason",
     [
         (math.sqrt, "concave"),
@@ -172,9 +194,20 @@ def test_awkward_functions_agree_between_the_two_solvers(function):
         (lambda r: math.nan if r > 0.3 else r, "nan"),
     ],
 )
-def test_a_cost_of_the_wrong_shape_is_refused(function, reason):
+@pytest.mark.parametrize("rx", [RX, None])
+def test_a_cost_of_the_wrong_shape_is_refused(function, reason, rx):
     with pytest.raises(ValueError, match=f"decoding.*({reason})"):
-        eh.single_link(TX, RX, decoding=eh.Convex(function))
+        eh.single_link(TX, rx, decoding=eh.Convex(function))
+
+
+def test_water_filling_on_mains_power_runs_at_the_caps():
+    found = eh.water_fill(None, gain=[1, 0, 2], min_power=0.5, max_power=[3, math.inf, 1], scale=1)
+    assert found.powers.tolist() == [3, 0.5, 1] and not found.prices.any()
+    assert found.status == "optimal" and found.objective == pytest.approx(math.log(12))
+    with pytest.raises(ValueError, match=r"unbounded.*max_power is inf in slot 1"):
+        eh.water_fill(None, max_power=[3, math.inf])
+    with pytest.raises(ValueError, match="a value for each slot"):
+        eh.water_fill(None, max_power=3)
 
 
 @pytest.mark.parametrize("rx_capacity", [None, 0.0, 2.0, math.inf])

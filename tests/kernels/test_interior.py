@@ -47,7 +47,7 @@ def test_objectives_against_cvxpy(network, hardware):
 @pytest.mark.parametrize("hardware", [False, True], ids=["paper", "hardware"])
 @pytest.mark.parametrize("network", NETWORKS)
 def test_a_slice_of_the_stress_command(network, hardware):
-    assert stress(network, [*range(250), 8060], hardware=hardware)[0] == {}
+    assert stress(network, [*range(250), 8060, 103486], hardware=hardware)[0] == {}
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -19,6 +19,8 @@ NATS = 1.0
 """The `scale` that gives rates of ln(1 + snr)."""
 
 _CONVEX = "a decoding cost must be increasing and convex"
+# How far the cost of a mains-powered receiver is checked; the rate is in nats.
+_CHECKED_ENERGY, _CHECKED_RATE = 1e3, 20.0
 
 
 def _settle(cost: object, *names: str) -> None:
@@ -144,14 +146,16 @@ def decoding_curve(
 
     `burst` is how many times its whole energy a node could spend per slot, for part of one.
     """
-    if receiver is None:
-        return FREE
     if not isinstance(cost, Convex):
-        return formula_curve(cost, scale)
+        return FREE if receiver is None else formula_curve(cost, scale)
     snr = sum(
         math.inf if sender is None else sender.total() * float(np.max(gain))
         for sender, gain in senders
     )
+    if receiver is None:
+        # The cost limits nothing, but one of the wrong shape is a mistake all the same.
+        fit_convex(cost.function, scale, _CHECKED_ENERGY, min(math.log1p(snr), _CHECKED_RATE))
+        return FREE
     idle, pieces = fit_convex(
         cost.function, scale, burst * receiver.total(), math.log1p(burst * snr)
     )

@@ -14,12 +14,15 @@ from ..kernels.curves import BASE, DEGREE, INVERSE_WIDTH, PIECE_SIZE, START
 from ..kernels.sums import EPSILON
 from .checks import Array
 
-# A fit's relative error in energy is far below this. Throughput is concave in energy, so the
-# optimum moves by no more, and bounds that rest on a fit are raised by it.
+# A fit's relative error, in energy and in rate, is far below this. Throughput is concave in energy,
+# so the optimum moves by no more, and bounds that rest on a fit are raised by it.
 FIT_ERROR = 1e-11
+# Just past a kink or near a pole, the last digits of a rate decide much of its cost. So a table
+# charges each rate as if it were higher by this factor.
+_RATE_MARGIN = 1 + 1e-12
 
 _TOLERANCE = 1e-13
-_NARROWEST = 1e-7
+_NARROWEST = 1e-11
 _SMALLEST_RATE = 1e-24
 _LARGEST_RATE = 1e18
 _MOST_PIECES = 20_000
@@ -164,9 +167,12 @@ def end_slopes(pieces: Array) -> tuple[Array, Array]:
 def _check_shape(pieces: Array, noise: float, scale: float) -> None:
     stretch = pieces[:, INVERSE_WIDTH, None]
     derivative = pieces[:, BASE + 1 :] * _POWERS[1:]
-    slopes = (derivative @ (_POINTS[:, None] ** _POWERS[:-1]).T * stretch).ravel()
+    slopes = derivative @ (_POINTS[:, None] ** _POWERS[:-1]).T * stretch
     size = np.abs(pieces[:, BASE:].sum(axis=1, keepdims=True))
-    slack = np.repeat(4e3 * (_TOLERANCE * size + 12 * noise) * stretch, _POINTS.size)
+    # Where a curve is steep, the rounding of its rate outweighs that of its value.
+    rounding = noise + 2 * EPSILON * pieces[:, START, None] * np.abs(slopes[:, -1:])
+    slack = np.repeat(4e3 * (_TOLERANCE * size + 12 * rounding) * stretch, _POINTS.size)
+    slopes = slopes.ravel()
     rates = scale * (pieces[:, START, None] + _POINTS / stretch).ravel()
     if (falling := slopes < -slack).any():
         raise _misshapen(f"it decreases near rate {rates[np.argmax(falling)]:.6g}")
@@ -185,7 +191,8 @@ def fit_convex(
     with np.errstate(all="ignore"):
         fitter = _Fitter(function, scale)
         highest = min(max(1.01 * highest, 1e-6), _LARGEST_RATE)
-        limit = fitter.measure_noise(max(fitter.find_limit(budget, highest), 1e-6 * highest))
+        lowest = 1e-6 * min(highest, 1.0)
+        limit = fitter.measure_noise(max(fitter.find_limit(budget, highest), lowest))
         coefficients, stop = fitter.first_piece(limit)
         rows = [[0.0, 1 / stop, *coefficients]]
         while stop < limit:
@@ -209,6 +216,8 @@ def fit_convex(
     # A slope of zero would make the price of the first energy infinite.
     pieces[:, BASE + 1] = np.maximum(pieces[:, BASE + 1], 1e-15 * pieces[:, BASE + 1 :].sum(axis=1))
     pieces[: _first_rising(pieces) + 1, BASE] = 0.0
+    pieces[:, START] /= _RATE_MARGIN
+    pieces[:, INVERSE_WIDTH] *= _RATE_MARGIN
     return fitter.idle, pieces
 
 

@@ -11,10 +11,11 @@ from ..kernels.draining import END, HEAP_WIDTH, POOL_WIDTH
 from ..kernels.gap import TOLERANCE
 from ..kernels.pouring import pour_backwards
 from ..kernels.sums import CHUNK
-from ..model.checks import Array, as_number, as_parameter, check_parameter
+from ..model.checks import Array, as_number, as_parameter, check_parameter, real_array
 from ..model.costs import BITS
+from ..model.errors import UnboundedError
 from ..model.memory import require_memory
-from ..model.nodes import UNLIMITED, Node, Supply
+from ..model.nodes import UNLIMITED, Node, NodeLike, Supply
 from ..model.schedule import Schedule
 from ..model.solution import Solution, certified
 from ..solver.control import interruptible
@@ -29,10 +30,7 @@ class Filling(NamedTuple):
     bound: float
 
 
-def explain_refusal(supply: Supply, gain: Array, least: Array, most: Array) -> NoReturn:
-    """Raise for whatever makes the kernel refuse."""
-    slots = supply.energy.size
-    supply.total()
+def _check_limits(gain: Array, least: Array, most: Array, slots: int) -> None:
     check_parameter(gain, "gain", slots)
     check_parameter(least, "min_power", slots)
     check_parameter(most, "max_power", slots, allow_infinite=True)
@@ -40,7 +38,13 @@ def explain_refusal(supply: Supply, gain: Array, least: Array, most: Array) -> N
     if (crossed := least > most).any():
         slot = int(np.argmax(crossed))
         raise ValueError(f"min_power is {least[slot]} in slot {slot}, above max_power {most[slot]}")
-    supply.check_affords(np.ascontiguousarray(least), "the minimum power")
+
+
+def explain_refusal(supply: Supply, gain: Array, least: Array, most: Array) -> NoReturn:
+    """Raise for whatever makes the kernel refuse."""
+    supply.total()
+    _check_limits(gain, least, most, supply.energy.size)
+    supply.check_affords(least, "the minimum power")
     raise ValueError("the sums of energy, gain and min_power are too large for floats")
 
 
@@ -92,8 +96,25 @@ def pour(supply: Supply, gain: Array, least: Array, scale: float) -> Filling:
     )
 
 
+def _at_the_caps(gain: ArrayLike, least: ArrayLike, most: ArrayLike, scale: float) -> Filling:
+    """Mains power has no price, so the bound is the sum of each slot's best, which is its cap."""
+    given = {"gain": gain, "min_power": least, "max_power": most}
+    arrays = [real_array(value, name) for name, value in given.items()]
+    sizes = [array.size for array in arrays if array.ndim]
+    if not sizes:
+        raise ValueError("energy is None, so gain or a power limit needs a value for each slot")
+    gain, least, most = (as_parameter(value, name, sizes[0]) for name, value in given.items())
+    _check_limits(gain, least, most, sizes[0])
+    powers = np.where(gain > 0, most, least)
+    if not np.isfinite(powers).all():
+        raise UnboundedError(f"energy is None, and max_power is inf in slot {np.argmax(powers)}")
+    rates = scale * np.log1p(gain * powers)
+    ends, objective = np.arange(1.0, powers.size + 1), float(rates.sum())
+    return Filling(ends, np.zeros(powers.size), powers, rates, objective, objective)
+
+
 def water_fill(
-    energy: ArrayLike | Node,
+    energy: NodeLike,
     *,
     gain: ArrayLike = 1.0,
     min_power: ArrayLike = 0.0,
@@ -104,7 +125,8 @@ def water_fill(
     """Maximise one transmitter's throughput under per-slot gains and power limits.
 
     Args:
-        energy: The energy harvested in each slot, or a `Node` with an unbounded battery.
+        energy: The energy harvested in each slot, a `Node` with an unbounded battery, or None for
+            mains power, which only `max_power` limits.
         gain, min_power, max_power: Each a number, or a value for each slot.
         scale: The rate at power p is `scale * ln(1 + gain * p)`.
         tol: The largest gap that counts as optimal.
@@ -115,6 +137,8 @@ def water_fill(
         InfeasibleError: If the minimum powers cannot be met.
     """
     scale, tol = as_number(scale, "scale", positive=True), as_number(tol, "tol")
+    if energy is None:
+        return filled(_at_the_caps(gain, min_power, max_power, scale), tol, "water_fill")
     supply = read_transmitter(energy)
     slots = supply.energy.size
     least = as_parameter(min_power, "min_power", slots)
