@@ -121,7 +121,7 @@ def test_processing_cost_gives_the_known_burst_power():
         (lambda r: math.exp(r) - 1, eh.Exponential(1, 1 / math.log(2), -1)),
         (lambda r: 0.5 * 2 ** (3 * r) - 0.5, eh.Exponential(0.5, 3, -0.5)),
         (lambda r: 3 * r if r > 0 else 0, eh.Linear(3)),
-        (lambda r: float(np.interp(r, [0, 50], [0, 100])), eh.Linear(2)),
+        (lambda r: float(np.interp(r, [0, 1e10], [0, 2e10])), eh.Linear(2)),
     ],
 )
 @pytest.mark.parametrize("level", [1e-9, 1e-3, 1, 1e9])
@@ -133,6 +133,13 @@ def test_a_plain_function_matches_its_formula(function, formula, level, mains):
     np.testing.assert_allclose(
         found.rates, eh.single_link(tx, rx, decoding=formula).rates, rtol=1e-9
     )
+
+
+def test_a_table_that_goes_flat_is_refused_only_where_its_end_is_within_reach():
+    table = eh.Convex(lambda r: float(np.interp(r, [0, 50], [0, 100])))
+    assert eh.single_link([1e9], [1e9], decoding=table).rates[0] == pytest.approx(14.948676)
+    with pytest.raises(ValueError, match="concave near rate 50"):
+        eh.single_link(None, [1e9], decoding=table)
 
 
 @pytest.mark.parametrize(
