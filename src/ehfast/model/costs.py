@@ -109,7 +109,7 @@ NO_PIECES = np.empty((0, PIECE_SIZE))
 
 def check_cost(cost: Any, name: str = "decoding") -> DecodingCost:
     """The cost itself, if it is one."""
-    if cost is None or isinstance(cost, Linear | Exponential | Convex):
+    if isinstance(cost, DecodingCost):
         return cost
     hint = "; wrap a function as Convex(function)" if callable(cost) else ""
     raise TypeError(f"{name} is {cost!r}; it must be Linear, Exponential, Convex or None{hint}")

@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,7 +39,8 @@ NO_TRACE = np.empty(0)
 _BURST = 1e9
 
 
-class Link(NamedTuple):
+@dataclass(slots=True)
+class Link:
     """A single link's checked arguments. `supplies` are tx, rx and, if there are any, the data."""
 
     supplies: Sequence[Supply | None]
@@ -49,7 +51,8 @@ class Link(NamedTuple):
     scale: float
 
 
-class Direct(NamedTuple):
+@dataclass(slots=True)
+class Direct:
     """What a direct kernel found."""
 
     ends: Array
@@ -109,13 +112,11 @@ def single_link(
             policy = policy._replace(schedule=schedule)
         return horizon.solution(policy, control, "interior_point")
 
-    ends, rates, prices, objective, bound, method = direct
-    schedule = _schedule(link, ends, rates, prices, processing)
+    schedule = _schedule(link, direct.ends, direct.rates, direct.prices, processing)
     if type(tx) is Node or type(rx) is Node:
         schedule.charge_clipping(link.supplies)
-    if link.curve.pieces is not None:
-        bound *= 1 + FIT_ERROR
-    solution = certified(schedule, objective, bound, control.tol, method)
+    bound = direct.bound if link.curve.pieces is None else direct.bound * (1 + FIT_ERROR)
+    solution = certified(schedule, direct.objective, bound, control.tol, direct.method)
     if progress is not None:
         control.report(solution.gap)
     return solution
@@ -163,7 +164,7 @@ def _solve_directly(link: Link) -> Direct | None:
         diagnose(link.supplies, (0.0, link.curve.idle))
         if tx is None and no_data:
             raise UnboundedError(NOTHING_PAID)
-        link, rx = link._replace(supplies=[tx, None, *link.supplies[2:]]), None
+        link, rx = replace(link, supplies=[tx, None, *link.supplies[2:]]), None
     for node, supply in ((0, tx), (1, rx)):
         if supply is not None and supply.capacity is not UNLIMITED:
             if steady and no_data and (tx is None or rx is None):
@@ -187,10 +188,10 @@ _remembered_costs: Any = functools.lru_cache(maxsize=64)(link_costs)
 
 
 def _by_stopping_times(link: Link) -> Direct:
-    supplies, slots, gain, _, curve, scale = link
+    supplies, slots, curve, scale = link.supplies, link.slots, link.curve, link.scale
     count, tx, rx = len(supplies), supplies[0], supplies[1]
     find_costs = _remembered_costs if curve.pieces is None else link_costs
-    costs, pieces = find_costs(curve, gain, scale, count)
+    costs, pieces = find_costs(curve, link.gain, scale, count)
     data = supplies[2] if count == 3 else None
     rows = stopping_time.PRICES + count
     for room in rooms(slots, 8 * (rows + 2 * count + 2)):
@@ -214,7 +215,7 @@ def _by_stopping_times(link: Link) -> Direct:
     if found < 0:
         diagnose(supplies, (0.0, curve.idle))
         raise UnboundedError(NOTHING_PAID)
-    epochs = _trimmed(epochs[: stopping_time.PRICES + 2], found)
+    epochs = _trimmed(epochs if data is None else epochs[:-1], found)
     ends, rates = epochs[stopping_time.END], epochs[stopping_time.RATE]
     return Direct(ends, rates, epochs[stopping_time.PRICES :], objective, bound, "stopping_time")
 

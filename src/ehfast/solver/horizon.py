@@ -5,7 +5,7 @@ vertices of the nodes' hulls. That is a relaxation, so its bound holds for the w
 its policy is optimal as soon as no slot between checkpoints overdraws.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +28,13 @@ _ROUNDS = 60
 _STAGE_BYTES = 300
 
 
-def rooms(slots: int, bytes_per_epoch: int) -> Iterator[int]:
+def rooms(slots: int, bytes_per_epoch: int) -> Iterable[int]:
     """Ever more room for epochs. The first is enough for all but ramps, and cheap to touch."""
-    if slots > 2**17:
-        yield 2**15
+    return (slots,) if slots <= 2**17 else _growing_rooms(slots, bytes_per_epoch)
+
+
+def _growing_rooms(slots: int, bytes_per_epoch: int) -> Iterator[int]:
+    yield 2**15
     if slots > 2**24:
         yield slots // 128
     require_memory(bytes_per_epoch * slots, slots)
