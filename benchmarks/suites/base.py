@@ -6,7 +6,8 @@ import abc
 class Suite(abc.ABC):
     """Times one call and records its peak memory. asv skips this class, since it is abstract."""
 
-    repeat = (3, 10, 1.5)
+    # asv's rank test needs five samples a round to see a slowdown in spite of one outlier.
+    repeat = (5, 10, 1.5)
 
     @abc.abstractmethod
     def prepare(self, *parameters):
