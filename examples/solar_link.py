@@ -10,7 +10,7 @@ tx, rx = harvest(area=1e-4, slot_length=60), harvest(area=0.5e-4, slot_length=60
 gain, scale = eh.units.link_budget(bandwidth=125e3, slot_length=60, path_loss_db=120)
 link = {"decoding": eh.Linear(3e-9), "gain": gain, "scale": scale}
 
-eh.single_link(tx[:2], rx[:2], **link)  # The first call compiles.
+rates = eh.single_link(tx[:1440], rx[:1440], **link).rates  # The first call compiles.
 began = time.perf_counter()
 best = eh.single_link(tx, rx, **link)
 rates = best.rates
