@@ -39,6 +39,7 @@ NO_TRACE = np.empty(0)
 _BURST = 1e9
 
 
+# Every call builds these two, and a named tuple is slower to build.
 @dataclass(slots=True)
 class Link:
     """A single link's checked arguments. `supplies` are tx, rx and, if there are any, the data."""
@@ -215,7 +216,7 @@ def _by_stopping_times(link: Link) -> Direct:
     if found < 0:
         diagnose(supplies, (0.0, curve.idle))
         raise UnboundedError(NOTHING_PAID)
-    epochs = _trimmed(epochs if data is None else epochs[:-1], found)
+    epochs = _trimmed(epochs[: stopping_time.PRICES + 2], found)
     ends, rates = epochs[stopping_time.END], epochs[stopping_time.RATE]
     return Direct(ends, rates, epochs[stopping_time.PRICES :], objective, bound, "stopping_time")
 

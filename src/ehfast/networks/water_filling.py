@@ -22,7 +22,7 @@ from ..solver.control import interruptible
 
 
 class Filling(NamedTuple):
-    ends: Array
+    ends: Array | None
     prices: Array
     powers: Array
     rates: Array
@@ -99,18 +99,18 @@ def pour(supply: Supply, gain: Array, least: Array, scale: float) -> Filling:
 def _at_the_caps(gain: ArrayLike, least: ArrayLike, most: ArrayLike, scale: float) -> Filling:
     """Mains power has no price, so the bound is the sum of each slot's best, which is its cap."""
     given = {"gain": gain, "min_power": least, "max_power": most}
-    arrays = [real_array(value, name) for name, value in given.items()]
-    sizes = [array.size for array in arrays if array.ndim]
+    arrays = {name: real_array(value, name) for name, value in given.items()}
+    sizes = [array.size for array in arrays.values() if array.ndim]
     if not sizes:
         raise ValueError("energy is None, so gain or a power limit needs a value for each slot")
-    gain, least, most = (as_parameter(value, name, sizes[0]) for name, value in given.items())
+    gain, least, most = (as_parameter(array, name, sizes[0]) for name, array in arrays.items())
     _check_limits(gain, least, most, sizes[0])
     powers = np.where(gain > 0, most, least)
     if not np.isfinite(powers).all():
         raise UnboundedError(f"energy is None, and max_power is inf in slot {np.argmax(powers)}")
     rates = scale * np.log1p(gain * powers)
-    ends, objective = np.arange(1.0, powers.size + 1), float(rates.sum())
-    return Filling(ends, np.zeros(powers.size), powers, rates, objective, objective)
+    objective = float(rates.sum())
+    return Filling(None, np.zeros(powers.size), powers, rates, objective, objective)
 
 
 def water_fill(

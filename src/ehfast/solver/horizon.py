@@ -30,6 +30,7 @@ _STAGE_BYTES = 300
 
 def rooms(slots: int, bytes_per_epoch: int) -> Iterable[int]:
     """Ever more room for epochs. The first is enough for all but ramps, and cheap to touch."""
+    # Starting and closing a generator would show in the time of a short call.
     return (slots,) if slots <= 2**17 else _growing_rooms(slots, bytes_per_epoch)
 
 
