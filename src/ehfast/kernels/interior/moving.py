@@ -17,7 +17,7 @@ from ..support.vectors import (
     where,
 )
 from .linearisation import factors_of, rates_of
-from .problem import Problem, counts, shape_at
+from .problem import Problem, counts, factor_at, shape_at, shape_inverse
 from .state import State
 
 
@@ -47,6 +47,20 @@ def _move(state: State, tile: int, length: float, kept: float) -> None:
 
 
 @inline
+def _paid_by_waste(problem: Problem, state: State, index: int, stage: int) -> float:
+    """The rate at which a curve costs half of what its rows leave unused."""
+    level = math.inf
+    for place in listed(problem.items, problem.curves[index].terms):
+        term = problem.terms[place]
+        waste = state.rows[stage // LANES, term.row].waste[stage % LANES]
+        if waste > 0.0:
+            level = min(
+                level, 0.5 * waste / (problem.lengths[stage] * factor_at(problem, term, stage))
+            )
+    return shape_inverse(problem, index, stage, level)
+
+
+@inline
 def advance(problem: Problem, state: State, tile: int, length: float, kept: float) -> None:
     """Take the step.
 
@@ -69,7 +83,12 @@ def advance(problem: Problem, state: State, tile: int, length: float, kept: floa
         for lane in range(LANES):
             before, leap, rate = shape.value[lane], shape.slope[lane], shape.bend[lane]
             if leap > 1.0:
-                share = (before + (rate - before) * (1.0 + math.log(leap)) / leap) / rate
+                reached = before + (rate - before) * (1.0 + math.log(leap)) / leap
+                if curve.last > curve.first:
+                    reached = max(
+                        reached, _paid_by_waste(problem, state, index, tile * LANES + lane)
+                    )
+                share = min(reached / rate, 1.0)
                 for member in listed(problem.items, curve.members):
                     if counts(problem, curve, member, tile * LANES + lane):
                         state.variables[tile, member].value[lane] *= share
