@@ -54,7 +54,9 @@ def solve_problems(
     if folded:
         require_memory((_FOLDED_BYTES * folded + 8 * nodes.size) * slots, slots)
     room = fitting(slots, assembly.stage_bytes)
-    settings = np.array([(slots, control.tol, control.max_iter, polish, room, 0, 0)], SETTINGS)
+    # The bound is raised afterwards by what fitted costs may have taken from it.
+    tol = max(control.tol - assembly.fit_error, 0.5 * control.tol)
+    settings = np.array([(slots, tol, control.max_iter, polish, room, 0, 0)], SETTINGS)
     arenas, results = np.zeros(ARENAS, np.int64), np.empty(count, RESULT)
     totals = np.empty((count, assembly.shown))
     epochs = np.empty((count * room, 1 + assembly.shown + nodes.shape[1]))
