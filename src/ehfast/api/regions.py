@@ -68,7 +68,7 @@ def multiple_access_region(
         method: "auto", or the paper's "water_flow" (simultaneous) or "sca" (successive).
         tolerance: The `Region.error` to reach, as a share of each user's most.
         tol: The gap of each weighted solve. It is tightened if `tolerance` needs that.
-        max_iter: The most iterations in each weighted solve.
+        max_iter: As in the solver, for each weighted solve.
         progress: Called with a `Progress` after each step of each solve. Raise in it to stop.
         durations: The length of the slots: a number, or one for each slot.
         transfers: Triples (giver, taker, efficiency) of nodes, numbered in the order of the
@@ -158,7 +158,7 @@ def broadcast_region(
         method: "auto", or "water_flow" for the paper's outer iteration.
         tolerance: The `Region.error` to reach, as a share of each user's most.
         tol: The gap of each weighted solve. It is tightened if `tolerance` needs that.
-        max_iter: The most iterations in each weighted solve.
+        max_iter: As in the solver, for each weighted solve.
         progress: Called with a `Progress` after each step of each solve. Raise in it to stop.
         durations: The length of the slots: a number, or one for each slot.
         transfers: Triples (giver, taker, efficiency) of nodes, numbered in the order of the

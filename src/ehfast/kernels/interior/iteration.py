@@ -6,9 +6,8 @@ that keeps the number of steps nearly independent of the horizon.
 """
 
 import math
-from typing import Annotated, Any
 
-from ..support.compile import helper, inline, numba_type, record
+from ..support.compile import helper, inline
 from ..support.vectors import (
     LANES,
     Lanes,
@@ -32,26 +31,12 @@ from .newton import (
 )
 from .problem import Problem
 from .state import Local, State
+from .strategies import Strategy
 from .sweep import sweep_backward, sweep_forward
 
 _HELD_BACK = 0.1
 # In place of a target: solve for what the present step misses.
 _AGAIN = -1.0
-
-# How bold the iteration is.
-STRATEGY = record(
-    spread="f8",  # the first complementarity product, over the first objective per unit of time
-    least_centring="f8",  # the least share of the complementarity that a step aims to keep
-    boundary="f8",  # how much of the way to the boundary a step may go
-    correction="f8",  # the weight of the second-order correction
-    lag="f8",  # the least complementarity to aim for, over the infeasibility
-    damping="f8",  # the proximal term, relative to a variable's marginal cost
-    stretch="f8",  # how far past the boundary a step may go, with what it overshoots held back
-    spare="f8",  # with transfers, the most of the infeasibility that a step leaves on purpose
-    lightest="f8",  # with transfers, the least weight of a barrier, over the mean slot's length
-    negligible="f8",  # what is this far below its own largest value takes no part
-)
-Strategy = Annotated[Any, numba_type(STRATEGY, 0)]
 
 
 @helper
@@ -176,21 +161,24 @@ def arrive(problem: Problem, state: State, strategy: Strategy) -> None:
 
 
 @helper
-def plan_step(problem: Problem, state: State, strategy: Strategy, goal: float, twice: bool) -> bool:
+def plan_step(
+    problem: Problem, state: State, strategy: Strategy, least: float, twice: bool
+) -> bool:
     """Find the next step from where `arrive` left off. Tells whether there is one.
 
-    With `twice`, it is solved for once more, to remove its rounding.
+    It aims for a gap of no less than `least`. With `twice`, it is solved for once more, to remove
+    its rounding.
     """
     gap = state.gap
     shrink, product = _substitute(problem, state, strategy, 0.0, 0.0)
     length = min(1.0, strategy.stretch / shrink)
     left = min(max(1.0 - length + length * length * product / gap, 0.0), 1.0)
-    floor = max(min(strategy.lag * state.residual, 0.5 * gap), 0.1 * goal * state.objective)
-    centring = max(left * left * left, strategy.least_centring)
+    floor = max(min(strategy.lag * state.residual, 0.5 * gap), least * state.objective)
+    centring = max(left * left * left, strategy.centring)
     target = max(centring * gap, floor) / state.pairs
     if problem.whole[0].pool != NONE:
         # Transfers can leave no interior. Prices then explode if feasibility comes before the gap.
-        state.spared = min(centring, strategy.spare)
+        state.spared = min(centring, strategy.leaves)
     for _ in range(1 + twice):
         if not (abs(product) + abs(target) < math.inf and target):
             return False

@@ -3,8 +3,6 @@
 import math
 from typing import Annotated, Any
 
-import numpy as np
-
 from ..support.codes import NO_ROOM, UNBOUNDED
 from ..support.compile import Ints, Table, helper, inline, numba_type, record
 from ..support.gap import proven_gap
@@ -12,7 +10,7 @@ from ..support.structs import FLOAT, INT, Struct, call_back, empty, release, zer
 from ..support.vectors import LANES
 from .certificate import dual_bound
 from .inputs import Inputs
-from .iteration import STRATEGY, Strategy, arrive, plan_step
+from .iteration import arrive, plan_step
 from .layout import NONE
 from .problem import Problem, factor_at
 from .refinement import carry_over, find_cuts
@@ -20,25 +18,8 @@ from .repair import repair
 from .staging import set_stages
 from .start import start
 from .state import FEW_STAGES, State, new_state
+from .strategies import FIRST_RESTART, MANY_STAGES, STRATEGIES, STRATEGY, Strategy
 
-# The first is the fastest, and solves nearly all. Each later one starts afresh. They differ as much
-# as they can, since what stalls one seldom stalls another.
-STRATEGIES = np.array(
-    [
-        (0.5, 0.01, 0.98, 1.0, 0.1, 1e-10, 15.0, 0.5, 0.1, 1e-40),
-        (10.0, 0.1, 0.9, 1.0, 0.3, 1e-9, 1.0, 0.5, 0.1, 1e-40),
-        (1.0, 0.01, 0.9, 0.0, 0.0, 1e-5, 15.0, 0.5, 1.0, 1e-40),
-        (10.0, 0.3, 0.98, 1.0, 0.0, 1e-10, 15.0, 0.5, 1e-3, 1e-40),
-        (10.0, 0.01, 0.98, 1.0, 3.0, 1e-10, 4.0, 0.0, 0.1, 1e-40),
-        (0.1, 0.01, 0.98, 1.0, 3.0, 1e-4, 15.0, 0.0, 0.1, 1e-40),
-        (100.0, 0.3, 0.98, 0.0, 3.0, 1e-7, 15.0, 0.0, 1.0, 1e-40),
-        (0.1, 0.3, 0.98, 0.0, 0.0, 0.0, 3.0, 0.5, 1e-3, 1e-110),
-        (100.0, 0.3, 0.7, 0.0, 1.0, 1e-8, 1.0, 0.5, 0.1, 1e-40),
-        (100.0, 0.01, 0.98, 0.0, 0.03, 1e-5, 15.0, 0.5, 1e-3, 1e-110),
-        (3.0, 0.2, 0.8, 0.0, 3.0, 1e-7, 1.0, 0.5, 0.1, 1e-40),
-    ],
-    STRATEGY,
-)
 # A strategy is given up when this many steps have not lowered its estimate of the gap by a tenth.
 _PATIENCE = 40
 # Past the goal that should have been enough, a fresh start is the better hope.
@@ -185,6 +166,7 @@ def _run(
     """Step until the estimated gap is `goal`. Tells whether it got there."""
     problem, state, best, waited = search.problem, search.state, math.inf, 0
     least_left = max(settings.max_iter - max(_CRAWL, settings.max_iter // 2), 0)
+    finest = strategy.finest * settings.tol
     while True:
         stepped = state.length > 0.0
         if stepped or not state.pairs:
@@ -194,7 +176,7 @@ def _run(
             call_back(settings.report, gap + residual)
         if gap <= goal and residual <= 10 * goal and search.steps >= search.settled:
             return True
-        if state.gap + state.residual < search.next_check:
+        if state.gap + state.residual < search.next_check or gap < 2 * finest:
             search.next_check = 0.25 * (state.gap + state.residual)
             if _check(search, settings.tol):
                 return False
@@ -204,7 +186,7 @@ def _run(
             return False
         # Late in a solve, a residual that lags behind the gap is rounding.
         search.careful |= gap < _LATE and residual > 3 * gap
-        if not plan_step(problem, state, strategy, goal, search.careful):
+        if not plan_step(problem, state, strategy, max(0.1 * goal, finest), search.careful):
             state.length = 0.0
             return False
         search.steps, search.steps_left = search.steps + 1, search.steps_left - 1
@@ -262,16 +244,17 @@ def solve_stages(search: Search, ends: Ints, settings: Settings) -> int:
     search.points = empty(arena, (problem.variables.size, 0), FLOAT)
     search.prices = empty(arena, (problem.rows.size, 0), FLOAT)
     problem.ends, strategies = ends, empty(arena, 1, STRATEGY)
-    for index in range(STRATEGIES.size):
-        strategies[0], search.steps_left = STRATEGIES[index], settings.max_iter
-        for curve in range(0 if index else problem.curves.size):
+    for index in range(FIRST_RESTART - 1, STRATEGIES.size):
+        code, again = _restage(search, problem.ends, False, settings), index >= FIRST_RESTART
+        strategies[0] = STRATEGIES[index if again or problem.stages >= MANY_STAGES else 0]
+        for curve in range(0 if again else problem.curves.size):
             if problem.curves[curve].awake != NONE:
                 # Holding back a rate or its share of time alone tends to wreck their ratio. Under
                 # fair shares, a few slots would otherwise block every step.
                 strategies[0].stretch = 1.0 if problem.whole[0].total == NONE else 4.0
-        code = _restage(search, problem.ends, False, settings)
+        search.steps_left = settings.max_iter
         if code == 0:
-            code = _attempt(search, strategies[0], index > 0, settings)
+            code = _attempt(search, strategies[0], again, settings)
         close = proven_gap(search.objective, search.bound) <= settings.tol
         if code < 0 or close or not search.steps_left or settings.stop:
             return code

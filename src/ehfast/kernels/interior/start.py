@@ -12,14 +12,11 @@ from ..support.sums import checked_sum
 from ..support.vectors import LANES, get, get_at, larger, put, where
 from .bounds import afford
 from .epochs import DEEPEST, pull_string
-from .iteration import Strategy
 from .layout import NONE
 from .problem import Problem, factor_at
 from .state import State, least_weight
+from .strategies import Strategy
 
-# The least weight of a stage's barrier, over the mean slot's length. However short a slot is, it
-# can spend as much energy as any other.
-_LIGHTEST = 1e-3
 # The share of an equal rate that each user keeps, and of its power that the rest is carried by.
 _KEPT = 0.1
 
@@ -142,11 +139,8 @@ def start(problem: Problem, state: State, strategy: Strategy, arena: Arena) -> f
     supplied, time, elapsed, objective = zeros(arena, stores, FLOAT), 0.0, 0.0, 0.0
     for stage in range(stages):
         time += problem.lengths[stage]
-    shortest = (
-        (_LIGHTEST if problem.whole[0].pool == NONE else strategy.lightest)
-        * time
-        / problem.ends[-1]
-    )
+    # However short a slot is, it can spend as much as any other, so its barrier weighs as much.
+    shortest = time / problem.ends[-1]
     gains, lightest = empty(arena, stages, FLOAT), least_weight(problem)
     for stage in range(stages):
         tile, lane, length = stage // LANES, stage % LANES, problem.lengths[stage]
