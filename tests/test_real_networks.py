@@ -73,6 +73,8 @@ def test_a_slice_of_the_stress_command(model, network):
         # Fair shares over durations that lie far apart.
         ("real", "shared_downlink", 1249),
         ("real", "shared_uplink", 1824),
+        ("real", "downlink", 464),
+        ("real", "shared_downlink", 7414),
         # All that a user can have is what is left after a long leak.
         ("real", "downlink", 169),
         ("transfers", "downlink", 2977),
@@ -92,10 +94,46 @@ def test_a_slice_of_the_stress_command(model, network):
         # Transfers that meet a need exactly.
         ("transfers", "broadcast", 396),
         ("transfers", "two_hop", 38),
+        # Needs that leave some radios, or all, nothing but rounding.
+        ("transfers", "single_link", 1227),
+        ("transfers", "broadcast", 821),
+        ("transfers", "uplink", 544),
+        ("transfers", "shared_downlink", 358),
+        ("transfers", "successive", 2116),
+        ("transfers", "simultaneous", 3597),
+        # A stall that no need is to blame for.
+        ("transfers", "broadcast", 813),
+        # A final level behind a strong leak.
+        ("transfers", "successive", 1661),
+        # A gap that is within the tolerance only without the error of a fitted pole.
+        ("written", "uplink", 92),
+        # A cost of rate**20, which is next to nothing on the way to the optimum.
+        ("written", "downlink", 615),
     ],
 )
 def test_hard_problems_of_the_stress_command(model, network, seed):
     assert stress(network, [seed], **MODELS[model].features)[0] == {}
+
+
+@pytest.mark.parametrize("size", [1e-6, 1.0, 1e9])
+def test_a_user_whose_energy_is_all_needed_by_another_is_silent(size):
+    slots = 30
+    harvest = size * np.random.default_rng(0).exponential(size=slots)
+    taker = eh.Node(np.zeros(slots), load=0.5 * harvest)
+    users, transfers = [harvest, taker, np.ones(slots)], [(0, 1, 0.5)]
+    solution = eh.uplink(users, transfers=transfers, scale=1)
+    assert solution.status == "optimal"
+    assert solution.throughput == pytest.approx([0, 0, slots * math.log(2)], abs=1e-6)
+    # More harvest would be sent over the third user's signal, at one nat for two units.
+    assert solution.prices[0].min() >= 0.5 * (1 - 1e-4)
+
+
+@pytest.mark.parametrize("leakage", [0.0, 0.9, 1 - 1e-12])
+def test_a_final_level_out_of_reach_is_refused_whatever_the_leak(leakage):
+    taker = eh.Node([1.0, 1.0], load=1.0, leakage=leakage, final=1.0)
+    with pytest.raises(eh.InfeasibleError, match="short in slot 1") as caught:
+        eh.single_link([0.0, 1.0], taker, transfers=[(0, 1, 0.5)], decoding=eh.Linear(1))
+    assert caught.value.shortfall == pytest.approx(0.5, rel=0.02)
 
 
 def test_a_million_slots_that_leak_next_to_nothing_or_nearly_all():

@@ -75,6 +75,7 @@ class _Assembler:
     """Numbers the rows, variables, curves and quantities as the kernels want them."""
 
     def __init__(self, slot: Slot) -> None:
+        self.rations = {node: slot.cap(node, most) for node, most in slot.outline.rations}
         self.slot, self.pool = slot, completion.add_transfers(slot)
         self.shown = len(slot.variables)
         completion.smooth_kinks(slot)
@@ -184,8 +185,8 @@ class _Assembler:
             portion = 1.0 if row in self.slot.buffers else 2 * _PORTION / crowd
             routes = self.slot.outline.transfers
             intake = max((share for _, taker, share in routes if taker == row), default=0.0)
-            loss = self.row[self.losses.get(row, NONE)]
-            records.append((row, loss, *map(self.listed, lists), intake > 0, intake, portion))
+            limits = (self.row[own.get(row, NONE)] for own in (self.losses, self.rations))
+            records.append((row, *limits, *map(self.listed, lists), intake > 0, intake, portion))
         return records
 
     def curve_records(self) -> list[tuple[Any, ...]]:

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..model.supply import Supply, diagnose
 from .assembly import Assembly, assemble
 from .control import Control
 from .driver import NO_BASE, Problems, series, solve_problems
-from .slot import LINE, SNR, Link, NodeKind, Outline, Quantity, Shape, Transfer
+from .slot import LINE, SNR, Link, NodeKind, Outline, Quantity, Shape, Transfer, given
 
 Form = tuple[Hashable, ...]
 _MAINS, _IDEAL = NodeKind(harvests=False), NodeKind()
@@ -72,6 +72,8 @@ class Network:
     # Set this to an empty array, and each solve starts from the epochs of the one before. Other
     # ends must include those of a first solve, whose hulls may be all that keeps a policy feasible.
     known_ends: Array | None = None
+    # The most that some nodes' radios can draw in each slot, where needs leave next to nothing.
+    rations: Mapping[int, Array] | None = field(default=None, init=False)
 
     link_name: ClassVar[str] = "user"
     # Whether a receiver may have to decode what is sent over the other links.
@@ -100,7 +102,11 @@ class Network:
             if pieces is not None:
                 link = link._replace(decoding=Shape(table=pieces.tobytes()))
             links.append(link)
-        return Outline(tuple(map(node_kind, self.supplies)), tuple(links), self.transfers or ())
+        outline = Outline(tuple(map(node_kind, self.supplies)), tuple(links), self.transfers or ())
+        if not self.rations:
+            return outline
+        places = enumerate(self.rations, len(self.given()))
+        return outline._replace(rations=tuple((node, given(place)) for place, node in places))
 
     def problems(self, worths: Sequence[float]) -> Problems:
         nodes: list[tuple[Any, ...]] = []
@@ -116,7 +122,7 @@ class Network:
             (series(gain), worth, curve.factor, curve.exponent, curve.idle, curve.top)
             for gain, worth, curve in zip(self.gains, worths, self.curves, strict=True)
         ]
-        given = (self.durations, *self.given())
+        given = (self.durations, *self.given(), *(self.rations or {}).values())
         return Problems(
             np.array([nodes], layout.NODE),
             np.array([links], layout.LINK),

@@ -14,10 +14,10 @@ from ..model.supply import diagnose
 from .assembly import assemble
 from .control import Control
 from .network import Form, Found, Network
-from .sharing import eased, least_sent, lifeline
+from .scarcity import eased, rationed, repriced
+from .sharing import least_sent, lifeline, tightness
 
-# What is left after the needs is rounding, if it is below the first share of them. Lowering them by
-# the second shows what that would be worth.
+# The share of their needs that is forgiven to parties as rounding, and one that is safely more.
 _ROUNDING, _EASING = 1e-11, 1e-9
 Gains = Sequence[float | Array]
 
@@ -90,41 +90,35 @@ class Described(Network):
             return self.run(self.describe, form, worths, control, polish)
         needed = lifeline(self)
         found = self.run(self.describe, form, worths, control, polish)
+        network = self
         if _stalled(found, control):
-            found = self._with_tight_needs(found, form, worths, control)
+            proof = tightness(self)
+            network = rationed(self, proof)
+            found = repriced(network._solve_again(found, form, worths, control), network, proof)
         if found.objective < 0:
             # Build on transfers that are known to meet all needs.
             base = np.zeros((1 + len(found.points), self.slots))
             base[0], base[-len(self.transfers) :] = found.ends, 0.0 if needed is None else needed
-            added = self.run(self.describe, form, worths, control.aside(), polish, base)
+            added = network.run(self.describe, form, worths, control.aside(), polish, base)
             found = found._replace(
                 points=added.points, totals=added.totals, objective=added.objective
             )
         return self.thrifty(found, form)
 
-    def _with_tight_needs(
-        self,
-        found: Found,
-        form: Form,
-        worths: Sequence[float],
-        control: Control,
+    def _solve_again(
+        self, first: Found, form: Form, worths: Sequence[float], control: Control
     ) -> Found:
-        """Solve again with needs that are lower by their rounding, which leaves more interior."""
-        again = eased(self, _ROUNDING).run(self.describe, form, worths, control)
-        if not _stalled(again, control):
-            return again
-        found = max(found, again, key=lambda each: each.objective)._replace(
-            bound=min(found.bound, again.bound)
-        )
-        free = eased(self, _EASING).run(self.describe, form, worths, control.aside())
-        if found.bound <= _ROUNDING / _EASING * free.objective:
-            # The needs take all there is, and what is left is only rounding.
-            found.points[: -len(self.transfers or ())], found.totals[:] = 0.0, 0.0
-            return found._replace(objective=min(found.objective, 0.0), bound=0.0)
-        if found.bound < found.objective <= free.bound:
+        """Solve with needs that are lower by their rounding, which leaves more interior."""
+        found = eased(self, _ROUNDING).run(self.describe, form, worths, control)
+        if not _stalled(found, control):
+            return found
+        bound = min(first.bound, found.bound)
+        found = max(first, found, key=lambda each: each.objective)
+        if bound < found.objective:
             # What is forgiven as rounding has bought more than any exact policy could have.
-            return found._replace(bound=found.objective)
-        return found
+            most = eased(self, _EASING).run(self.describe, form, worths, control.aside()).bound
+            bound = found.objective if found.objective <= most else bound
+        return found._replace(bound=bound)
 
     def thrifty(self, found: Found, form: Form) -> Found:
         """The same policy with the least transfers."""

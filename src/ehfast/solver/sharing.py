@@ -9,7 +9,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,10 @@ from .control import MAX_ITER, Control
 from .network import Network
 from .slot import LINE, Slot, given
 
-Kind = TypeVar("Kind", bound=Network)
 # Needs count as met if they are short by less than this share.
 _MET = 2e-11
+# No proof is more exact than this share.
+_EXACT = 1e-14
 # What all that is sent costs, against one node's needs. The first that leaves them met is taken.
 _TOLLS = (3e-2, 1e-3, 1e-5)
 _OPEN, _TOLL = given(0), given(1)
@@ -41,10 +42,14 @@ class _Exchange(Network):
         return self.series
 
 
-class _Outcome(NamedTuple):
+class Outcome(NamedTuple):
     sent: Array  # per unit of time
     lacks: dict[int, float]  # what each taker is short of, if that is more than rounding
     hopeless: bool  # whether the bound proves that some need cannot be met, if nothing was tolled
+    # What a node can spend in a slot beside the needs is at most `left` over its price there.
+    prices: Array
+    harvest_prices: Array
+    left: float  # infinite unless it is no more than the needs' rounding
 
 
 def _describe(slot: Slot, *takers: int) -> None:
@@ -56,12 +61,12 @@ def _describe(slot: Slot, *takers: int) -> None:
         slot.at_most(due, met)
 
 
-def _parties(network: Network) -> dict[int, Supply]:
+def parties(network: Network) -> dict[int, Supply]:
     nodes = {node for transfer in network.transfers or () for node in transfer[:2]}
     return {node: own for node, own in enumerate(network.supplies) if own and node in nodes}
 
 
-def _changed(supply: Supply, harvest: Array, load: float | Array, final: float) -> Supply:
+def changed(supply: Supply, harvest: Array, load: float | Array, final: float) -> Supply:
     other = copy.copy(supply)
     capacity, initial, efficiency, leakage, _, clips = supply.fields
     other.harvest, other.load, other.max_power = harvest, load, math.inf
@@ -69,25 +74,32 @@ def _changed(supply: Supply, harvest: Array, load: float | Array, final: float) 
     return other
 
 
-def _meet(network: Network, spent: Sequence[float | Array], slots: int, toll: float) -> _Outcome:
+def _meet(
+    network: Network, spent: Sequence[float | Array], slots: int, toll: float, more: float = 0.0
+) -> Outcome:
     """Meet the nodes' loads and `spent` as well as can be, within the first `slots`.
 
-    One more slot, without harvest or transfers, stands for the final levels.
+    One more slot, without harvest or transfers, stands for the final levels. Takers are paid for
+    a share `more` than they need, so that needs which can only just be met have a price.
     """
     takers = sorted({taker for _, taker, _ in network.transfers or ()})
-    durations = np.append(np.broadcast_to(network.durations, network.slots)[:slots], 1.0)
+    # The added slot is so short that a shortfall cannot leak away in it.
+    decay = max(-math.log1p(-supply.fields[3]) for supply in parties(network).values())
+    last = 1 / max(100 * decay, 1.0)
+    durations = np.append(np.broadcast_to(network.durations, network.slots)[:slots], last)
     supplies: list[Supply | None] = [None] * len(network.supplies)
     series: list[float | Array] = [np.append(np.ones(slots), 0.0), -toll]
-    needs = {}
-    for node, supply in _parties(network).items():
+    needs, dues = {}, []
+    for node, supply in parties(network).items():
         _, _, _, leakage, final, _ = supply.fields
         due = np.broadcast_to(supply.load + spent[node], network.slots)[:slots]
-        due = np.append(due, (1 - leakage) * final * (slots == network.slots))
+        due = np.append(due, (1 - leakage) ** last * final / last * (slots == network.slots))
         harvest = np.append(supply.harvest[:slots], 0.0)
-        supplies[node] = _changed(supply, harvest, 0.0 if node in takers else due, 0.0)
+        supplies[node] = changed(supply, harvest, 0.0 if node in takers else due, 0.0)
         if node in takers:
             needs[node] = float(due @ durations)
-            series += [1 / needs[node] if needs[node] else 0.0, due]
+            series += [1 / needs[node] if needs[node] else 0.0, (1 + more) * due]
+            dues.append(due)
     exchange = _Exchange(
         supplies, slots + 1, (), (), (), 1.0, durations, network.transfers, series=series
     )
@@ -95,10 +107,18 @@ def _meet(network: Network, spent: Sequence[float | Array], slots: int, toll: fl
     lacks = {
         node: float(needs[node] - met) for node, met in zip(takers, found.totals, strict=False)
     }
-    return _Outcome(
+    # Less what the takers gain, the bound is all energy at its prices. The needs take `priced`.
+    prices, worths = found.prices[takers], np.array(series[2::2])[:, None]
+    priced = float((prices * dues).sum(axis=0) @ durations)
+    profit = (np.maximum(worths - prices, 0) * found.points[: len(takers)]).sum(axis=0) @ durations
+    left = max(float(found.bound - profit - priced), _EXACT * priced)
+    return Outcome(
         per_slot(found.points[len(takers) :], found.ends, slots + 1)[:, :slots],
         {node: lack for node, lack in lacks.items() if lack > _MET * needs[node]},
         found.bound < sum(map(bool, needs.values())) * (1 - _MET),
+        found.prices[:, :slots],
+        found.harvest_prices[:, :slots],
+        left if 0 < left <= _MET * priced else math.inf,
     )
 
 
@@ -124,7 +144,7 @@ def lifeline(network: Network) -> Array | None:
         else:
             met = middle
     node, shortfall = max(outcome.lacks.items(), key=lambda pair: pair[1])
-    name = _parties(network)[node].name
+    name = parties(network)[node].name
     raise InfeasibleError(
         f"{name} is {shortfall:.6g} short in slot {short - 1} of its load, idle decoding cost or "
         "final level, even with all that can be sent to it",
@@ -134,17 +154,9 @@ def lifeline(network: Network) -> Array | None:
     )
 
 
-def eased(network: Kind, share: float) -> Kind:
-    """The same network, with the parties' loads, idle costs and final levels lower by a share."""
-    other, kept = copy.copy(network), 1 - share
-    other.supplies = supplies = list(network.supplies)
-    for node, supply in _parties(network).items():
-        supplies[node] = _changed(
-            supply, supply.harvest, kept * supply.load, kept * supply.fields[4]
-        )
-        supplies[node].max_power = supply.max_power  # type: ignore[union-attr]
-    other.curves = [curve._replace(idle=kept * curve.idle) for curve in network.curves]
-    return other
+def tightness(network: Network) -> Outcome:
+    """The prices of meeting the needs, and what they leave."""
+    return _meet(network, network.idle_costs(), network.slots, 0.0, _MET)
 
 
 def least_sent(network: Network, spent: Array, sent: Array) -> Array:
@@ -152,10 +164,10 @@ def least_sent(network: Network, spent: Array, sent: Array) -> Array:
 
     `spent` and `sent` are per unit of time, with a column for each slot.
     """
-    parties, lengths = _parties(network), np.broadcast_to(network.durations, network.slots)
+    lengths = np.broadcast_to(network.durations, network.slots)
     alone = [
-        _changed(supply, supply.harvest, supply.load + spent[node], supply.fields[4])
-        for node, supply in parties.items()
+        changed(supply, supply.harvest, supply.load + spent[node], supply.fields[4])
+        for node, supply in parties(network).items()
     ]
     try:
         diagnose(alone, (), network.durations)
@@ -166,7 +178,7 @@ def least_sent(network: Network, spent: Array, sent: Array) -> Array:
     # A giver's spending can exceed what it has by rounding.
     with contextlib.suppress(InfeasibleError):
         for toll in _TOLLS if enough else ():
-            least, lacks, _ = _meet(network, list(spent), network.slots, float(toll / enough))
+            least, lacks, *_ = _meet(network, list(spent), network.slots, float(toll / enough))
             if not lacks:
                 return _trimmed(network, spent, least * lengths) / lengths
     return _trimmed(network, spent, sent * lengths) / lengths
@@ -177,7 +189,7 @@ def _trimmed(network: Network, spent: Array, amounts: Array) -> Array:
     nodes, routes = len(network.supplies), np.array(list(network.transfers or ()), ROUTE)
     batteries, crumbs = np.zeros(nodes, BATTERY), np.zeros(nodes)
     surplus, keeps = np.zeros((2, nodes, network.slots))
-    for node, supply in _parties(network).items():
+    for node, supply in parties(network).items():
         batteries[node], crumbs[node] = supply.fields, supply.total()
         surplus[node] = supply.harvest - (supply.load + spent[node]) * network.durations
         keeps[node] = np.exp(np.log1p(-batteries[node]["leakage"]) * network.durations)

@@ -68,6 +68,7 @@ class Outline(NamedTuple):
     nodes: tuple[NodeKind, ...]
     links: tuple[Link, ...]
     transfers: tuple[Transfer, ...] = ()
+    rations: tuple[tuple[int, Quantity], ...] = ()  # the most that some nodes' radios can draw
 
 
 class Variable(NamedTuple):
@@ -175,11 +176,15 @@ class Slot:
         if self.outline.nodes[sender].peaks:
             self.at_most(Quantity(layout.PEAK_RATE, link), rate, awake=awake)
 
+    def cap(self, node: int, most: Quantity) -> int:
+        """A new row that limits all that a node has been charged so far."""
+        limit = self.limit(most)
+        self.charges += [own._replace(row=limit) for own in self.charges if own.row == node]
+        return limit
+
     def cap_power(self, node: int) -> None:
-        """Limit all that a node has been charged so far to its peak power."""
         if self.outline.nodes[node].peaks:
-            limit = self.limit(Quantity(layout.PEAK_POWER, node))
-            self.charges += [own._replace(row=limit) for own in self.charges if own.row == node]
+            self.cap(node, Quantity(layout.PEAK_POWER, node))
 
     def decode(
         self, link: int, *rates: int, awake: int | None = None, rank: Quantity | None = None

@@ -45,6 +45,7 @@ VARIABLE = record(
 ROW = record(
     node="i8",  # of a battery
     loss="i8",  # the limit on what a lossy battery's node spends without it, or NONE
+    ration="i8",  # the limit on all that its node's radio draws, or NONE
     terms="i8",  # list
     variables="i8",  # list
     path="i8",  # list: the columns that eliminating its variables fills

@@ -51,10 +51,10 @@ def _new_problem(layout: Layout, arena: Arena) -> Problem:
 
 @inline
 def _spending_price(problem: Problem, prices: Table, store: int, stage: int) -> float:
-    loss = problem.rows[store].loss
-    if loss == NONE:
-        return prices[store, stage]
-    return problem.sources[store].efficiency * prices[store, stage] + prices[loss, stage]
+    row, price = problem.rows[store], prices[store, stage]
+    if row.loss != NONE:
+        price = problem.sources[store].efficiency * price + prices[row.loss, stage]
+    return price if row.ration == NONE else price + prices[row.ration, stage]
 
 
 @helper
@@ -140,9 +140,10 @@ def solve_networks(
                 search.steps,
                 not search.steps_left,
             )
-            result.objective, result.bound = search.objective, search.bound
             _write_prices(search, epochs[written:], slot_prices[index], arenas)
-            tidy(problem, search.points, arenas)
+            gained = tidy(problem, search.points, arenas)
+            result.objective = search.objective + (gained if search.objective > 0.0 else 0.0)
+            result.bound = search.bound
             _write_points(search, epochs[written:], totals[index])
             written += problem.stages
         for arena in range(ARENAS):

@@ -53,9 +53,12 @@ def _even_out(problem: Problem, points: Table, arena: Arena) -> None:
 
 
 @inline
-def _move_to_corner(problem: Problem, points: Table) -> None:
-    """Give each user in turn all of the sum rate that it can carry, and only the power for that."""
-    pairs = listed(problem.items, problem.whole[0].corner)
+def _move_to_corner(problem: Problem, points: Table) -> float:
+    """Give each user in turn all of the sum rate that it can carry, and only the power for that.
+
+    Returns what that adds to the objective.
+    """
+    pairs, gained = listed(problem.items, problem.whole[0].corner), 0.0
     for stage in range(problem.stages if pairs.size else 0):
         noise, taken = 1.0, 0.0
         for place in range(0, pairs.size, 2):
@@ -64,15 +67,21 @@ def _move_to_corner(problem: Problem, points: Table) -> None:
                 later += points[pairs[other], stage]
             own = rates[stage] - taken
             rate = log1p(received[stage] / noise) if received[stage] < math.inf else math.inf
-            rates[stage] = rate = max(min(rate, own + later), 0.0)
+            rate = max(min(rate, own + later), 0.0)
+            worth = problem.lengths[stage] * problem.terms[pairs[place]].factor
+            gained, rates[stage] = gained + worth * (rate - rates[stage]), rate
             taken = max(rate - own, 0.0)
             received[stage] = min(noise * expm1(rate), received[stage]) if rate > 0.0 else 0.0
             noise += received[stage]
+    return gained
 
 
 @helper
-def tidy(problem: Problem, points: Table, arena: Arena) -> None:
-    """Turn repaired `points` into the answer. A variable that costs nothing counts as infinite."""
+def tidy(problem: Problem, points: Table, arena: Arena) -> float:
+    """Turn repaired `points` into the answer, and return what that adds to their objective.
+
+    A variable that costs nothing counts as infinite.
+    """
     for variable in range(problem.variables.size):
         for stage in range(problem.stages):
             if problem.upper[variable, stage] == math.inf:
@@ -90,4 +99,4 @@ def tidy(problem: Problem, points: Table, arena: Arena) -> None:
         trim_to_draws(lengths, points[pairs[place]], points[draw.variable], draw.factor)
     if problem.rises:
         _even_out(problem, points, arena)
-    _move_to_corner(problem, points)
+    return _move_to_corner(problem, points)
