@@ -128,6 +128,13 @@ def test_a_user_whose_energy_is_all_needed_by_another_is_silent(size):
     assert solution.prices[0].min() >= 0.5 * (1 - 1e-4)
 
 
+def test_needs_that_take_all_there_is_in_slots_of_very_different_lengths():
+    problem = random_problem(
+        "simultaneous", 30729, wild=True, most_slots=30, **MODELS["transfers"].features
+    )
+    assert solve_and_check(problem).objective < 1e-15
+
+
 @pytest.mark.parametrize("leakage", [0.0, 0.9, 1 - 1e-12])
 def test_a_final_level_out_of_reach_is_refused_whatever_the_leak(leakage):
     taker = eh.Node([1.0, 1.0], load=1.0, leakage=leakage, final=1.0)

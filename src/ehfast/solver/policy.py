@@ -108,17 +108,21 @@ class Described(Network):
     def _solve_again(
         self, first: Found, form: Form, worths: Sequence[float], control: Control
     ) -> Found:
-        """Solve with needs that are lower by their rounding, which leaves more interior."""
-        found = eased(self, _ROUNDING).run(self.describe, form, worths, control)
-        if not _stalled(found, control):
-            return found
-        bound = min(first.bound, found.bound)
-        found = max(first, found, key=lambda each: each.objective)
-        if bound < found.objective:
-            # What is forgiven as rounding has bought more than any exact policy could have.
+        """Needs less their rounding leave more interior, and exact ones give a lower bound."""
+        attempts = [first]
+        for network in [eased(self, _ROUNDING)] + [self] * bool(self.rations):
+            attempts.append(network.run(self.describe, form, worths, control))
+            if not _stalled(attempts[-1], control):
+                return attempts[-1]
+        bound = min(each.bound for each in attempts)
+        attempts.sort(key=lambda each: each.objective, reverse=True)
+        if bound < attempts[0].objective:
+            # Forgiven rounding can buy more than any exact policy has, but not this much.
             most = eased(self, _EASING).run(self.describe, form, worths, control.aside()).bound
-            bound = found.objective if found.objective <= most else bound
-        return found._replace(bound=bound)
+            for found in attempts:
+                if found.objective <= most:
+                    return found._replace(bound=max(bound, found.objective))
+        return attempts[0]._replace(bound=bound)
 
     def thrifty(self, found: Found, form: Form) -> Found:
         """The same policy with the least transfers."""
