@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ehfast as eh
+from ehfast.kernels.support.sums import BLOCK
 
 from ..problems import SHAPES, solve, trace
 from ..reference import literal
@@ -54,6 +55,23 @@ def test_energy_that_rises_and_falls_in_steps_follows_the_walls(seed):
     for capacity in (0.05, 0.5, 3.0):
         expected = literal.taut_string(energy, capacity)
         np.testing.assert_allclose(checked(energy, capacity)[1].powers, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_runs_of_equal_arrivals_that_straddle_blocks(seed):
+    rng = np.random.default_rng(seed)
+    lengths = rng.choice([1, 2, BLOCK - 1, BLOCK, 2 * BLOCK + 1], 500, p=[0.984, *[0.004] * 4])
+    energy = np.repeat(rng.exponential(size=500), lengths)[: 7 * BLOCK + seed % 3]
+    expected = literal.taut_string(energy, 3.0)
+    np.testing.assert_allclose(checked(energy, 3.0)[1].powers, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_large_battery_whose_path_clears_the_walls_for_whole_blocks(seed):
+    rng = np.random.default_rng(seed)
+    energy = rng.exponential(size=4000) * np.repeat(rng.uniform(0.5, 1.5, 10), 400)
+    expected = literal.taut_string(energy, 250.0)
+    np.testing.assert_allclose(checked(energy, 250.0)[1].powers, expected, atol=1e-9)
 
 
 @given(traces(1), amounts, st.floats(0, 1), st.booleans())

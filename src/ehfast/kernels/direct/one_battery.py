@@ -1,9 +1,10 @@
 """An ideal finite battery under a steady cost: its taut string, rates and certificate."""
 
 from ..support.codes import INFEASIBLE
-from ..support.compile import Floats, Table, Trace, Traces, helper, kernel
+from ..support.compile import Floats, Table, Trace, Traces, helper, inline, kernel
 from ..support.curves import PRICE_MARGIN, Cost, Costs, costs_at, rates_for, slot_profit
-from ..support.sums import CHUNK, SHORTFALL_TOLERANCE, add, beyond, checked_sum, dot
+from ..support.sums import CHUNK, SHORTFALL_TOLERANCE, add, beyond, checked_sum, dot, total
+from ..support.vectors import prefetch_all
 from .slots import copy_slots
 from .taut_string import END, PRICE, RATE, pull_string
 
@@ -11,6 +12,29 @@ _LENGTHS, _SPENDING, _CHARGES, _SLOPES, _ROOMS, _PRICES = range(6)
 WORK_ROWS = 6
 # The row of prices has a place for that of the epoch after a chunk.
 WORK_SIZE = CHUNK + 8
+
+
+@inline
+def _is_inexact(length: float, spending: float, held: float) -> bool:
+    """Whether a running sum is long, or a battery dwarfs what it pays out."""
+    return (length > CHUNK) | (1e3 * spending < held)
+
+
+@helper
+def _measure(energy: Trace, initial: float, epochs: Table, start: int, lengths: Floats) -> None:
+    """Find the lengths of the epochs from `start`, and sum their spending again where needed."""
+    ends, spending, levels = epochs[END][start:], epochs[RATE][start:], epochs[PRICE][start:]
+    first, stored = (epochs[END, start - 1], epochs[PRICE, start - 1]) if start else (0.0, initial)
+    lengths[0] = ends[0] - first
+    inexact = int(_is_inexact(lengths[0], spending[0], stored + levels[0]))
+    for epoch in range(lengths.size - 1):
+        lengths[epoch + 1] = length = ends[epoch + 1] - ends[epoch]
+        inexact += _is_inexact(length, spending[epoch + 1], levels[epoch] + levels[epoch + 1])
+    for epoch in range(lengths.size if inexact else 0):
+        if _is_inexact(lengths[epoch], spending[epoch], stored + levels[epoch]):
+            spent = total(energy[int(first) : int(ends[epoch])]) + (stored - levels[epoch])
+            spending[epoch] = max(spent, 0.0) / lengths[epoch]
+        first, stored = ends[epoch], levels[epoch]
 
 
 @helper
@@ -43,8 +67,8 @@ def _set_prices(stored: Floats, following: float, work: Table) -> float:
     for epoch in range(size - 1 if rises else -1, -1, -1):
         prices[epoch] = max(prices[epoch], later[epoch] * (stored[epoch] < rooms[epoch]))
     for epoch in range(size):
-        rise = later[epoch] - prices[epoch]
-        rooms[epoch] = (rooms[epoch] - stored[epoch] if rise > 0.0 else -stored[epoch]) * rise
+        rise, room = later[epoch] - prices[epoch], rooms[epoch]
+        rooms[epoch] = ((room if rise > 0.0 else 0.0) - stored[epoch]) * rise
     return checked_sum(rooms[:size])
 
 
@@ -68,20 +92,18 @@ def solve_battery(
     for stop in range(count, 0, -CHUNK):
         start = max(stop - CHUNK, 0)
         rates, prices = epochs[RATE][start:stop], epochs[PRICE][start:stop]
-        ends, later_ends = epochs[END][start:stop], epochs[END][start + 1 : stop]
-        lengths[0], later_lengths = (
-            ends[0] - (epochs[END, start - 1] if start else 0.0),
-            lengths[1:],
-        )
-        for epoch in range(later_ends.size):
-            later_lengths[epoch] = later_ends[epoch] - ends[epoch]
+        ends, ahead = epochs[END][start:stop], slice(max(start - CHUNK, 0), start)
+        _measure(energy, initial, epochs, start, lengths[: ends.size])
+        prefetch_all(epochs[END][ahead])
         copy_slots(capacity[:1], 0, rooms[: rates.size])
         for epoch in range(rates.size if capacity.size > 1 else 0):
             rooms[epoch] = capacity[int(ends[epoch]) - 1]
         if not _set_rates(costs[0], pieces, rates, work):
             return INFEASIBLE, 0.0, 0.0
+        prefetch_all(epochs[RATE][ahead])
         worth = _set_prices(prices, following, work)
         following = found[0]
+        prefetch_all(epochs[PRICE][ahead])
         for epoch in range(rates.size):
             price = found[epoch]
             profit = slot_profit(rates[epoch], price * charges[epoch], price * slopes[epoch])

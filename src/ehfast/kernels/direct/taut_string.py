@@ -17,8 +17,8 @@ import math
 import numpy as np
 
 from ..support.codes import BAD_VALUE
-from ..support.compile import Floats, Table, Trace, helper, inline, kernel
-from ..support.sums import CHUNK, at, total
+from ..support.compile import Floats, Table, Trace, helper, inline
+from ..support.sums import BLOCK, at, checked_sum, total
 from .hull import push
 
 # Rows of the table of epochs. `pull_string` leaves the spending per slot in the row of rates,
@@ -36,12 +36,32 @@ _SMOOTH = 6
 def _find_runs(energy: Trace, merge: bool, ends: Floats, sums: Floats) -> int:
     """The end and energy of each run of equal arrivals, such as a night. No corner lies within."""
     count, start = 0, 0
-    for slot in range(energy.size - 1):
-        if energy[slot] != energy[slot + 1] or not merge:
-            at_count = np.uint64(count)
-            ends[at_count], sums[at_count] = slot + 1, (slot + 1 - start) * energy[slot]
-            count, start = count + 1, slot + 1
+    for first in range(0, energy.size - 1, BLOCK):
+        later = energy[first + 1 : first + 1 + BLOCK]
+        block, changes = energy[first:], 0
+        for slot in range(later.size):
+            changes += (block[slot] != later[slot]) | (not merge)
+        if changes == later.size:
+            # Most blocks have no ties, and this loop vectorises.
+            own_ends, own_sums = ends[count:], sums[count:]
+            for slot in range(later.size):
+                own_ends[slot], own_sums[slot] = first + slot + 1, block[slot]
+            own_sums[0] *= first + 1 - start
+            count, start = count + changes, first + changes
+        elif changes:
+            for slot in range(later.size):
+                stop, at_count = first + slot + 1, np.uint64(count)
+                if block[slot] != later[slot]:
+                    ends[at_count], sums[at_count] = stop, (stop - start) * block[slot]
+                    count, start = count + 1, stop
     ends[count], sums[count] = energy.size, (energy.size - start) * energy[-1]
+    return count + 1
+
+
+@inline
+def _add_epoch(epochs: Table, count: int, end: float, spending: float, level: float) -> int:
+    column = np.uint64(count)
+    epochs[END, column], epochs[RATE, column], epochs[PRICE, column] = end, spending, level
     return count + 1
 
 
@@ -54,22 +74,27 @@ def _narrow(
     Returns the runs looked at, the run of the next corner or -1, whether it is full, and the slope.
     """
     steepest, flattest, empty_at, full_at = math.inf, -math.inf, 0, 0
-    for run in range(ends.size):
-        held += sums[run]
-        per_slot = 1.0 / (ends[run] - corner)
-        top, bottom = held * per_slot, (held - (rooms[run] if rooms.size else room)) * per_slot
-        if top < flattest:
-            return run, full_at, True, flattest
-        if bottom > steepest:
-            return run, empty_at, False, steepest
-        empty_at, full_at = (
-            run if top <= steepest else empty_at,
-            run if bottom >= flattest else full_at,
-        )
-        steepest, flattest = (
-            top if top < steepest else steepest,
-            bottom if bottom > flattest else flattest,
-        )
+    for first in range(0, ends.size, BLOCK):
+        stop = min(first + BLOCK, ends.size)
+        if flattest >= 0.0 and not rooms.size and held > steepest * (ends[stop - 1] - corner):
+            # What is held never falls, so a block whose two ends clear the walls changes nothing.
+            later = held + checked_sum(sums[first:stop])
+            if later - room < flattest * (ends[first] - corner):
+                held = later
+                continue
+        for run in range(first, stop):
+            now = np.uint64(run)
+            held += sums[now]
+            per_slot = 1.0 / (ends[now] - corner)
+            top, bottom = held * per_slot, (held - (rooms[now] if rooms.size else room)) * per_slot
+            if top < flattest:
+                return run, full_at, True, flattest
+            if bottom > steepest:
+                return run, empty_at, False, steepest
+            empty_at = run if top <= steepest else empty_at
+            full_at = run if bottom >= flattest else full_at
+            steepest = top if top < steepest else steepest
+            flattest = bottom if bottom > flattest else flattest
     return ends.size, -1, False, 0.0
 
 
@@ -81,8 +106,11 @@ def _along_wall(energy: Trace, ends: Trace, room: float, full: bool) -> tuple[in
     full one stays full while they fall, as long as they will drain it.
     """
     sign, seen, before = -1.0 if full else 1.0, 0, -math.inf
-    while seen < ends.size and sign * energy[np.uint64(ends[seen] - 1)] > before:
-        before, seen = sign * energy[np.uint64(ends[seen] - 1)], seen + 1
+    for end in ends:
+        arrival = sign * energy[np.uint64(int(end) - 1)]
+        if arrival <= before:
+            break
+        before, seen = arrival, seen + 1
     excess = 0.0
     for run in range(seen - 2, 0, -1):
         arrival = sign * energy[np.uint64(ends[run] - 1)]
@@ -107,8 +135,8 @@ def _by_narrowing(
         if run < 0:
             break
         corner, stored = ends[done + run], at(capacity, done + run) if full else 0.0
-        epochs[END, count], epochs[RATE, count], epochs[PRICE, count] = corner, slope, stored
-        count, done, looks = count + 1, done + run + 1, looks + seen
+        count = _add_epoch(epochs, count, corner, slope, stored)
+        done, looks = done + run + 1, looks + seen
         if seen >= _SMOOTH and run == 0 and done > followed:
             more, seen = _along_wall(energy, ends[done - 1 :], capacity[0], full)
             corners, rates, levels = (
@@ -119,7 +147,7 @@ def _by_narrowing(
             later = ends[done:]
             for index in range(more):
                 corners[index] = corner = later[index]
-                rates[index], levels[index] = energy[np.uint64(corner - 1)], stored
+                rates[index], levels[index] = energy[np.uint64(int(corner) - 1)], stored
             followed, looks = done + seen - 2, looks + 2 * seen
             count, done = count + more, done + more
     return count, done
@@ -141,8 +169,10 @@ def _next_segment(
     lengths, rises = wall[0][first:], wall[1][first:]
     count = stop - first
     for run in range(max(built, 1), upto):
-        rise = (at(rooms, run) - at(rooms, run - 1)) - sums[run] if lower else sums[run]
-        count = push(lengths, rises, count, ends[run] - ends[run - 1], rise)
+        now, before = np.uint64(run), np.uint64(run - 1)
+        widening = rooms[now] - rooms[before] if rooms.size > 1 else 0.0
+        rise = widening - sums[now] if lower else sums[now]
+        count = push(lengths, rises, count, ends[now] - ends[before], rise)
     if count == 0:
         return 0, 0, 0.0, 0.0
     return first + 1, first + count, lengths[0], rises[0]
@@ -177,8 +207,8 @@ def _by_hulls(
         if held * top_length <= top_rise * (ends[run] - corner):
             while low_length > 0.0 and held * low_length < -low_rise * (ends[run] - corner):
                 corner, held = corner + low_length, held + low_rise
-                epochs[END, count], epochs[RATE, count] = corner, -low_rise / low_length
-                epochs[PRICE, count], count = at(capacity, int(corner) - 1), count + 1
+                level = at(capacity, int(corner) - 1)
+                count = _add_epoch(epochs, count, corner, -low_rise / low_length, level)
                 low_first, low_stop, low_length, low_rise = _next_segment(
                     ends, sums, rooms, True, low_wall, low_first, low_stop, low_built, run
                 )
@@ -192,29 +222,23 @@ def _by_hulls(
             )
 
         # The path ends on the upper wall, as if the last battery had no room.
-        room = at(rooms, run) if run < ends.size - 1 else 0.0
+        room = rooms[np.uint64(run if rooms.size > 1 else 0)] if run < ends.size - 1 else 0.0
         if room == 0.0 or (room - held) * low_length <= low_rise * (ends[run] - corner):
             while 0.0 < top_length < ends[run] - corner and (
                 room == 0.0 or (held - room) * top_length > top_rise * (ends[run] - corner)
             ):
                 corner, held = corner + top_length, held - top_rise
-                epochs[END, count], epochs[RATE, count] = corner, top_rise / top_length
-                epochs[PRICE, count], count = 0.0, count + 1
+                count = _add_epoch(epochs, count, corner, top_rise / top_length, 0.0)
                 top_first, top_stop, top_length, top_rise = _next_segment(
                     ends, sums, rooms, False, top_wall, top_first, top_stop, top_built, run + 1
                 )
                 top_built = run + 1
             low_first, low_stop, low_built = 0, 0, run + 1
             low_length, low_rise = ends[run] - corner, room - held
-    epochs[END, count], epochs[RATE, count], epochs[PRICE, count] = (
-        ends[-1],
-        top_rise / top_length,
-        0.0,
-    )
-    return count + 1
+    return _add_epoch(epochs, count, ends[-1], top_rise / top_length, 0.0)
 
 
-@kernel
+@helper
 def pull_string(energy: Trace, initial: float, capacity: Trace, walls: Table, epochs: Table) -> int:
     """Find the epochs of even spending, and return their count. `walls` is scratch space."""
     if not total(energy) + initial < math.inf:
@@ -223,13 +247,4 @@ def pull_string(energy: Trace, initial: float, capacity: Trace, walls: Table, ep
     ends, sums = epochs[END], epochs[RATE]
     runs = _find_runs(energy, capacity.size == 1, ends, sums)
     count, done = _by_narrowing(energy, ends[:runs], sums, initial, capacity, epochs)
-    count = _by_hulls(ends[done:runs], sums[done:], initial, capacity, walls, epochs, count)
-    start, stored = 0.0, initial
-    for epoch in range(count):
-        stop, level = epochs[END, epoch], epochs[PRICE, epoch]
-        # Sum again where a running sum is long, or a battery dwarfs what it pays out.
-        if stop - start > CHUNK or 1e3 * epochs[RATE, epoch] < stored + level:
-            spending = total(energy[int(start) : int(stop)]) + (stored - level)
-            epochs[RATE, epoch] = max(spending, 0.0) / (stop - start)
-        start, stored = stop, level
-    return count
+    return _by_hulls(ends[done:runs], sums[done:], initial, capacity, walls, epochs, count)
