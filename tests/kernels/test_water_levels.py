@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 import ehfast as eh
 from ehfast.kernels.direct import knots
+from ehfast.kernels.direct.slots import WINDOW
 
 from ..problems import random_problem, solve
 from ..reference.feasibility import check_feasible
-from ..reference.models import optimum
+from ..reference.models import optimum, program
 from ..reference.problem import Problem
 from ..strategies import amounts, traces
 from ..stress import stress
@@ -104,6 +105,26 @@ def test_smooth_energy_that_defeats_the_narrowing_and_fills_the_heap(level, leak
     gain = np.random.default_rng(0).uniform(0.98, 1.02, slots.size) / level
     node = {"energy": energy, "capacity": 1000 * level, "leakage": leakage, "efficiency": 0.95}
     checked(node | {"max_power": 1.8 * level}, gain=gain)
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("leakage", [0.0, 0.05])
+@pytest.mark.parametrize("efficiency", [0.8, 1.0])
+@pytest.mark.parametrize("capacity", [2.0, 30.0])
+@pytest.mark.parametrize("slots", [120, 2 * WINDOW + 1])
+def test_days_and_nights(slots, capacity, efficiency, leakage, uneven):
+    """Runs of corners on one wall are scouted, also across windows and rescalings of the growth."""
+    rng = np.random.default_rng(3)
+    energy = np.maximum(3 * np.sin(np.arange(slots) / math.sqrt(slots)), 0)
+    node = {"energy": energy, "capacity": capacity, "max_power": 3.0}
+    node |= {"efficiency": efficiency, "leakage": leakage}
+    options = {"gain": rng.exponential(size=slots)}
+    options["durations"] = rng.uniform(0.5, 2, slots) if uneven else 0.7
+    found = checked(node, **options).objective
+    if slots < WINDOW:
+        # Clarabel fails on the small battery.
+        reference = program(Problem("water_fill", [node], options))
+        assert found == pytest.approx(reference.solve(solver="SCS", eps=1e-9), rel=1e-6)
 
 
 @pytest.mark.parametrize("efficiency", [1e-9, 0.5, 1 - 1e-15])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.compile import Floats, Table, inline
+from ..support.compile import Floats, Table, helper, inline
 from ..support.sums import EPSILON, total
 from . import knots
 from .knots import Knot, Level, Queue, Slope, height, steepened
@@ -18,6 +18,7 @@ from .slots import (
     ARRIVAL,
     CAPACITY,
     CHEAP,
+    CHUNK_ROWS,
     DEAR_DEPTH,
     DEAR_FLOOR,
     DURATION,
@@ -26,8 +27,10 @@ from .slots import (
     LEAST,
     ROOM,
     Slots,
+    read_chunk,
 )
 
+_CHEAP_DEPTH, _COARSE, _FINE = range(CHUNK_ROWS, CHUNK_ROWS + 3)
 # An arrival often pays for exactly the cheap ramp. Rounding must not make it fall short.
 _SHAVED = 1.0 - 8 * EPSILON
 
@@ -64,19 +67,45 @@ def grid_rounders(slots: Slots) -> Slope:
     return Slope(coarse, 4.0 * count * EPSILON * coarse)
 
 
+@helper
+def read_costs(slots: Slots, rounders: Slope, start: int, size: int, chunk: Table) -> None:
+    """`read_chunk`, with the rows that `cost_of` and `room_of` look up scaled for them.
+
+    The first call starts at slot 0, and no later one is longer.
+    """
+    read_chunk(slots, start, size, chunk)
+    growth, cheap, efficiency = chunk[GROWTH], chunk[CHEAP], slots.efficiency
+    widths = chunk[ROOM]
+    if slots.growth.size > 1 or efficiency < 1.0:
+        for slot in range(size):
+            widths[slot] = growth[slot] * widths[slot] - growth[slot] * cheap[slot]
+        # Whatever leaks or loses has an arrival and a capacity for each slot.
+        arrivals, capacities = chunk[ARRIVAL], chunk[CAPACITY]
+        for slot in range(size):
+            arrivals[slot] *= growth[slot]
+            capacities[slot] *= growth[slot]
+    if efficiency < 1.0:
+        floors, least, depths = chunk[FLOOR], chunk[LEAST], chunk[_CHEAP_DEPTH]
+        for slot in range(size):
+            floors[slot] = efficiency * (growth[slot] * floors[slot])
+            depths[slot] = efficiency * (growth[slot] * least[slot])
+            cheap[slot] = _SHAVED * efficiency * (growth[slot] * cheap[slot])
+    durations, coarse, fine = chunk[DURATION], chunk[_COARSE], chunk[_FINE]
+    for slot in range(size if slots.durations.size > 1 or start == 0 else 0):
+        coarse[slot] = on_grid = (durations[slot] + rounders.coarse) - rounders.coarse
+        fine[slot] = ((durations[slot] - on_grid) + rounders.fine) - rounders.fine
+
+
 @inline
-def cost_of(chunk: Table, index: int, efficiency: float, rounders: Slope) -> Cost:
-    """A slot's cost, times its growth."""
+def cost_of(chunk: Table, index: int, plain: bool) -> Cost:
+    """A slot's cost, times its growth. `plain` slots have one ramp, and last equally long."""
     at = np.uint64(index)
-    growth, duration = chunk[GROWTH, at], chunk[DURATION, at]
-    floor, least = growth * chunk[FLOOR, at], growth * chunk[LEAST, at]
-    cheap, room = growth * chunk[CHEAP, at], growth * chunk[ROOM, at]
-    coarse = (duration + rounders.coarse) - rounders.coarse
+    timed, cheap = np.uint64(0) if plain else at, 0.0 if plain else chunk[CHEAP, at]
     return Cost(
-        Ramp(Level(efficiency * floor, efficiency * least), _SHAVED * efficiency * cheap),
-        Ramp(Level(chunk[DEAR_FLOOR, at], chunk[DEAR_DEPTH, at]), room - cheap),
-        duration,
-        Slope(coarse, ((duration - coarse) + rounders.fine) - rounders.fine),
+        Ramp(Level(chunk[FLOOR, at], chunk[_CHEAP_DEPTH, at]), cheap),
+        Ramp(Level(chunk[DEAR_FLOOR, at], chunk[DEAR_DEPTH, at]), chunk[ROOM, at]),
+        chunk[DURATION, timed],
+        Slope(chunk[_COARSE, timed], chunk[_FINE, timed]),
     )
 
 
@@ -84,7 +113,7 @@ def cost_of(chunk: Table, index: int, efficiency: float, rounders: Slope) -> Cos
 def room_of(chunk: Table, index: int) -> tuple[float, float]:
     """A slot's arrival and capacity, times its growth."""
     at = np.uint64(index)
-    return chunk[GROWTH, at] * chunk[ARRIVAL, at], chunk[GROWTH, at] * chunk[CAPACITY, at]
+    return chunk[ARRIVAL, at], chunk[CAPACITY, at]
 
 
 @inline

@@ -13,16 +13,18 @@ energies times `growth`, the product of 1/keep, behave as if there were no leak.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..support.compile import Floats, Table, Trace, helper, inline
 from ..support.sums import add
 
 # The rows of a chunk of slots. CHEAP and ROOM are the widths of the first ramp and of both.
-GAIN, FLOOR, LEAST, MOST, CHEAP, ROOM, DURATION, ARRIVAL, CAPACITY, GROWTH = range(10)
+GAIN, LEAST, MOST, DURATION, ARRIVAL, CAPACITY, GROWTH, FLOOR, CHEAP, ROOM = range(10)
 # The level at which the dear ramp starts, times the growth, as an exact sum of two parts.
 DEAR_FLOOR, DEAR_DEPTH = 10, 11
 CHUNK_ROWS = 12
-# The most slots that are read at once. A power of two would crowd the rows in the cache.
-WINDOW = 2056
+# The most slots that are read at once. Near a power of two the rows would crowd the cache.
+WINDOW = 2248
 _MOST_GROWTH = 2.0**64
 
 
@@ -72,8 +74,9 @@ def _shrinkage(growth: float, keep: float) -> float:
 @inline
 def shrinkage_at(slots: Slots, slot: int) -> float:
     """What the levels and energies of the slot before must be multiplied by."""
-    leaks = slots.growth.size > 1 and slot > 0
-    return _shrinkage(slots.growth[slot - 1], slots.keep[slot]) if leaks else 1.0
+    if slots.growth.size == 1 or slot == 0:
+        return 1.0
+    return _shrinkage(slots.growth[np.uint64(slot - 1)], slots.keep[np.uint64(slot)])
 
 
 @helper
@@ -88,30 +91,41 @@ def set_growth(keep: Trace, growth: Floats) -> None:
         growth[slot] = latest
 
 
+@inline
+def _given(slots: Slots) -> tuple[Trace, ...]:
+    """What the first rows of a chunk are copied from."""
+    limits = (slots.gain, slots.least, slots.most, slots.durations)
+    return (*limits, slots.arrival, slots.capacity, slots.growth)
+
+
+@helper
+def read_constants(slots: Slots, size: int, chunk: Table) -> None:
+    """Fill the rows that are the same in every slot, once before any `read_chunk`."""
+    given, cheap = _given(slots), chunk[CHEAP]
+    for row in range(len(given)):
+        if given[row].size == 1:
+            copy_slots(given[row], 0, chunk[row][:size])
+    for slot in range(size):
+        cheap[slot] = 0.0
+
+
 @helper
 def read_chunk(slots: Slots, start: int, size: int, chunk: Table) -> None:
-    """Fill the rows of `chunk` from slot `start`. An outage has floor 0 and no room."""
-    copy_slots(slots.gain, start, chunk[GAIN][:size])
-    copy_slots(slots.least, start, chunk[LEAST][:size])
-    copy_slots(slots.most, start, chunk[MOST][:size])
-    copy_slots(slots.durations, start, chunk[DURATION][:size])
-    copy_slots(slots.arrival, start, chunk[ARRIVAL][:size])
-    copy_slots(slots.capacity, start, chunk[CAPACITY][:size])
-    copy_slots(slots.growth, start, chunk[GROWTH][:size])
+    """Fill the other rows from slot `start`. An outage has floor 0 and no room."""
+    given = _given(slots)
+    for row in range(len(given)):
+        if given[row].size > 1:
+            copy_slots(given[row], start, chunk[row][:size])
     gains, floors, growth = chunk[GAIN], chunk[FLOOR], chunk[GROWTH]
     least, most, cheap, room = chunk[LEAST], chunk[MOST], chunk[CHEAP], chunk[ROOM]
     for slot in range(size):
         floor = 1.0 / abs(gains[slot])
-        usable = floor * growth[slot] < math.inf
-        floors[slot] = floor if usable else 0.0
-        room[slot] = (most[slot] - least[slot]) if usable else 0.0
+        usable, width = floor * growth[slot] < math.inf, most[slot] - least[slot]
+        floors[slot], room[slot] = floor if usable else 0.0, width if usable else 0.0
     if slots.efficiency < 1.0:
         direct, durations = slots.direct[start:], chunk[DURATION]
         for slot in range(size):
             cheap[slot] = min(max(direct[slot], 0.0) / durations[slot], room[slot])
-    else:
-        for slot in range(size):
-            cheap[slot] = 0.0
     dear_floors, dear_depths = chunk[DEAR_FLOOR], chunk[DEAR_DEPTH]
     for slot in range(size):
         below = growth[slot] * (least[slot] + cheap[slot])

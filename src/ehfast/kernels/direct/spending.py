@@ -140,6 +140,7 @@ def spend(
     efficiency, everything = slots.efficiency, total(slots.arrival) + slots.initial
     objective, objective_low, slack, slack_low = 0.0, 0.0, prices[0] * slots.initial, 0.0
     carry, carry_low, harvested = slots.initial, 0.0, slots.initial
+    leaks = slots.keep.size > 1
     for start in range(0, powers.size, CHUNK):
         stop = min(start + CHUNK, powers.size)
         size, own_powers, own_rates = stop - start, powers[start:stop], rates[start:stop]
@@ -151,7 +152,7 @@ def spend(
         keeps, arrivals, costs, capacities = work[_KEEP], work[ARRIVAL], work[_COST], work[CAPACITY]
         copy_slots(slots.keep, start, keeps[:size])
         for slot in range(size):
-            if keeps[slot] < 1.0:
+            if leaks:
                 carry, carry_low = keeps[slot] * carry, keeps[slot] * carry_low
             harvested += arrivals[slot]
             carry, carry_low = add(carry, carry_low, arrivals[slot] - costs[slot])

@@ -108,16 +108,16 @@ def to_store(
     return set_aside(batteries[0].final, load, idle, durations, store)
 
 
-@kernel
-def marginal_prices(
-    batteries: Batteries, energy: Trace, store: Table, stored: Trace, prices: Floats
+@helper
+def price_harvest(
+    battery: BatteryRecord, energy: Trace, store: Table, stored: Trace, prices: Floats
 ) -> None:
     """What more harvest is worth in each slot, from the prices of the store's carry.
 
     On entry `prices` holds what the radio's energy is worth in each slot, which lies between
     `efficiency·stored` and `stored`.
     """
-    battery, before = batteries[0], 0.0
+    before = 0.0
     for slot in range(energy.size):
         keep, price = store[KEEP, slot], stored[slot]
         if slot and store[HELD, slot - 1] > 0.0 and keep > 0.0:
@@ -133,3 +133,11 @@ def marginal_prices(
             worth = min(price, before / keep) if crowds else price
             prices[slot] = battery.efficiency * worth if room > 0.0 else 0.0
         before = price
+
+
+@kernel
+def marginal_prices(
+    batteries: Batteries, energy: Trace, store: Table, stored: Trace, prices: Floats
+) -> None:
+    """`price_harvest` for `batteries[0]`."""
+    price_harvest(batteries[0], energy, store, stored, prices)

@@ -14,9 +14,9 @@ from ..support.gap import proven_gap
 from ..support.sums import at, total
 from . import storage
 from .narrowing import narrow
-from .slots import Slots, copy_slots, read_only, set_growth
+from .slots import Slots, copy_slots, read_constants, read_only, set_growth
 from .spending import spend
-from .storage import Batteries, BatteryRecord, fold_battery, marginal_prices, set_aside
+from .storage import Batteries, BatteryRecord, fold_battery, price_harvest, set_aside
 from .water_levels import Limits, choose_levels, find_limits
 
 # The rows of the scratch space, which starts with a store, and the columns of the totals.
@@ -90,7 +90,9 @@ def fill_one(
     for slot in range(due.size):
         due[slot] = at(load, slot) + at(least, slot)
     owes = battery.final > 0.0 or total(due) > 0.0
-    folds = owes or battery.clips > 0.0 or battery.efficiency < 1.0 or battery.leakage > 0.0
+    # Otherwise more harvest is worth just what the radio's energy is.
+    reprices = owes or battery.clips > 0.0
+    folds = reprices or battery.efficiency < 1.0 or battery.leakage > 0.0
     efficiency = 1.0 if battery.clips else battery.efficiency
 
     # An ideal battery is its own store, and needs only the first value of each other row.
@@ -99,11 +101,10 @@ def fill_one(
     capacity, keep = scratch[storage.CAPACITY][:width], scratch[storage.KEEP]
     if folds:
         fold_battery(battery, energy, due, 0.0, durations, scratch)
-        if not owes:
-            for slot in range(energy.size):
-                scratch[storage.HELD, slot] = 0.0
-        elif set_aside(battery.final, due, 0.0, durations, scratch) < 0:
+        if owes and set_aside(battery.final, due, 0.0, durations, scratch) < 0:
             return INFEASIBLE, math.nan, math.nan
+        for slot in range(energy.size if battery.clips and not owes else 0):
+            scratch[storage.HELD, slot] = 0.0
     else:
         arrival, initial, capacity[0], keep[0] = energy, battery.initial, battery.capacity, 1.0
     keep = keep[: width if battery.leakage > 0.0 else 1]
@@ -123,16 +124,18 @@ def fill_one(
         efficiency,
     )
 
-    stored, worths = (spare, prices) if folds else (prices, spare)
-    limits = Limits(powers, rates, stored, worths)
-    if not narrow(slots, work, ring, heap, limits):
+    stored, worths = (spare, prices) if reprices or efficiency < 1.0 else (prices, spare)
+    read_constants(slots, work.shape[1], work)
+    limits = Limits(powers, rates, powers, rates)
+    if not narrow(slots, work, ring, heap, powers, rates):
+        limits = Limits(powers, rates, stored, worths)
         find_limits(slots, work, ring, heap, limits)
-    choose_levels(slots, limits)
+    choose_levels(slots, limits, stored)
     objective, bound = spend(slots, scale, work, powers, rates, stored, worths)
-    if folds:
+    if reprices:
         if efficiency == 1.0:
             copy_slots(stored, 0, prices)
-        marginal_prices(batteries, energy, scratch, stored, prices)
+        price_harvest(battery, energy, scratch, stored, prices)
     for slot in range(prices.size):
         prices[slot] *= scale
     return 0, objective, bound

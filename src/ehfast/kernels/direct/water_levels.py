@@ -16,19 +16,21 @@ import math
 import sys
 from typing import NamedTuple
 
+import numpy as np
+
 from ..support.compile import Floats, Table, helper, inline
 from ..support.curves import PRICE_MARGIN
 from ..support.sums import CHUNK, at
 from . import crossings, knots
 from .crossings import Cost, Crossing, clip
 from .knots import Knot, Level, Queue, Slope, height, steepened
-from .slots import Slots, read_chunk, shrinkage_at
+from .slots import Slots, shrinkage_at
 
 _HIGHEST = sys.float_info.max
 
 
 class Limits(NamedTuple):
-    """Each slot's `low` and `high`, times its growth."""
+    """Each slot's `low` and `high`, times its growth. A floor that is NaN limits nothing."""
 
     low_floors: Floats
     low_depths: Floats
@@ -45,9 +47,12 @@ class Carry(NamedTuple):
 
 
 @inline
-def set_limits(limits: Limits, slot: int, low: Level, high: Level) -> None:
-    limits.low_floors[slot], limits.low_depths[slot] = low
-    limits.high_floors[slot], limits.high_depths[slot] = high
+def _limits_at(limits: Limits, slot: int) -> tuple[Level, Level]:
+    index = np.uint64(slot)
+    return (
+        Level(limits.low_floors[index], limits.low_depths[index]),
+        Level(limits.high_floors[index], limits.high_depths[index]),
+    )
 
 
 @inline
@@ -87,26 +92,27 @@ def find_limits(slots: Slots, chunk: Table, ring: Floats, heap: Floats, limits: 
     carry = Carry(Queue(0, 0, 0, 0), slots.initial, slots.initial)
     for start in range(0, count, CHUNK):
         size = min(CHUNK, count - start)
-        read_chunk(slots, start, size, chunk)
+        crossings.read_costs(slots, rounders, start, size, chunk)
         for index in range(size):
             factor = shrinkage_at(slots, start + index)
             if factor < 1.0:
                 queue = knots.shrink(ring, heap, carry.queue, factor)
                 carry = Carry(queue, factor * carry.fullest, factor * carry.emptiest)
             arrival, capacity = crossings.room_of(chunk, index)
-            cost = crossings.cost_of(chunk, index, slots.efficiency, rounders)
+            cost = crossings.cost_of(chunk, index, False)
             carry, low, high = _pay(ring, heap, carry, arrival, cost, capacity)
-            set_limits(limits, start + index, low, high)
+            limits.low_floors[start + index], limits.low_depths[start + index] = low
+            limits.high_floors[start + index], limits.high_depths[start + index] = high
 
 
 @helper
-def choose_levels(slots: Slots, limits: Limits) -> None:
-    """Go backwards. The levels replace `low`, and the store's prices the floors of `high`."""
-    floors, depths, prices, high_depths = limits
+def choose_levels(slots: Slots, limits: Limits, prices: Floats) -> None:
+    """Go backwards. The levels replace `low`, and the store's `prices` may replace `high`."""
+    floors, depths = limits.low_floors, limits.low_depths
     level, price, leaks = Level(math.inf, 0.0), 0.0, slots.growth.size > 1
     slot = floors.size - 1
     while slot >= 0:
-        low, high = Level(floors[slot], depths[slot]), Level(prices[slot], high_depths[slot])
+        low, high = _limits_at(limits, slot)
         if height(low, level) > 0.0:
             level, price = low, 0.0
         if height(level, high) > 0.0:
@@ -115,12 +121,13 @@ def choose_levels(slots: Slots, limits: Limits) -> None:
         while True:
             # Unless the battery is full, a price must cover the next one, even in its last digit.
             price = max(price, pool_price * at(slots.growth, slot))
-            floors[slot], depths[slot], prices[slot] = level.floor, level.depth, price
+            index = np.uint64(slot)
+            floors[index], depths[index], prices[index] = level.floor, level.depth, price
             if leaks and slot:
                 price *= slots.keep[slot]
                 factor = shrinkage_at(slots, slot)
             slot -= 1
-            low, high = Level(floors[slot], depths[slot]), Level(prices[slot], high_depths[slot])
+            low, high = _limits_at(limits, max(slot, 0))
             if slot < 0 or factor < 1.0 or height(low, level) > 0.0 or height(level, high) > 0.0:
                 break
         if level.floor < factor * _HIGHEST:
