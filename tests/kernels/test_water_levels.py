@@ -82,6 +82,10 @@ def test_seeds_on_which_rounding_misled_the_levels():
     assert stress("water_fill", seeds, hardware=True, real=True)[0] == {}
 
 
+def test_rounding_cannot_sink_a_level_below_an_infinite_one():
+    assert stress("water_fill", [13230], hardware=True)[0] == {}
+
+
 @given(traces(1), amounts, st.booleans())
 def test_a_steady_gain_gives_the_taut_string(rows, capacity, clip):
     node = {"energy": rows[0], "capacity": capacity, "clip_arrivals": clip}

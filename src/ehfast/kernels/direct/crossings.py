@@ -179,7 +179,7 @@ def _cross(cost: Cost, lower: Level, upper: Level, spare: float, earlier: Slope)
     # Along a flat stretch, rounding can put the root far beyond the two knots.
     if height(level, upper) > 0.0:
         return stay(cost, Crossing(upper, 0, earlier))
-    if -math.inf < height(level, lower) < 0.0:
+    if level.floor > -math.inf and height(level, lower) < 0.0:
         return stay(cost, Crossing(lower, 0, earlier))
     return Crossing(level, passed + int(begun) + int(ended), steepened(earlier, cost.slope, wet))
 
