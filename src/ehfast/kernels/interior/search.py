@@ -18,7 +18,7 @@ from .repair import repair
 from .staging import set_stages
 from .start import start
 from .state import FEW_STAGES, State, new_state
-from .strategies import FIRST_RESTART, MANY_STAGES, STRATEGIES, STRATEGY, Strategy
+from .strategies import STRATEGIES, STRATEGY, Strategy
 
 # A strategy is given up when this many steps have not lowered its estimate of the gap by a tenth.
 _PATIENCE = 40
@@ -244,17 +244,16 @@ def solve_stages(search: Search, ends: Ints, settings: Settings) -> int:
     search.points = empty(arena, (problem.variables.size, 0), FLOAT)
     search.prices = empty(arena, (problem.rows.size, 0), FLOAT)
     problem.ends, strategies = ends, empty(arena, 1, STRATEGY)
-    for index in range(FIRST_RESTART - 1, STRATEGIES.size):
-        code, again = _restage(search, problem.ends, False, settings), index >= FIRST_RESTART
-        strategies[0] = STRATEGIES[index if again or problem.stages >= MANY_STAGES else 0]
-        for curve in range(0 if again else problem.curves.size):
+    for index in range(STRATEGIES.size):
+        strategies[0], search.steps_left = STRATEGIES[index], settings.max_iter
+        for curve in range(0 if index else problem.curves.size):
             if problem.curves[curve].awake != NONE:
                 # Holding back a rate or its share of time alone tends to wreck their ratio. Under
                 # fair shares, a few slots would otherwise block every step.
                 strategies[0].stretch = 1.0 if problem.whole[0].total == NONE else 4.0
-        search.steps_left = settings.max_iter
+        code = _restage(search, problem.ends, False, settings)
         if code == 0:
-            code = _attempt(search, strategies[0], again, settings)
+            code = _attempt(search, strategies[0], index > 0, settings)
         close = proven_gap(search.objective, search.bound) <= settings.tol
         if code < 0 or close or not search.steps_left or settings.stop:
             return code

@@ -38,8 +38,6 @@ Strategy = Annotated[Any, numba_type(STRATEGY, 0)]
 
 # It solves some 98 in 100 badly scaled problems, in the fewest steps.
 _FAST = Rules(spread=0.5, centring=0.01, stretch=15.0, lag=0.1, finest=0.0, damping=1e-10)
-# Among very many stages, a whole correction would be that of the few that overshoot most.
-_LONG, MANY_STAGES = _FAST._replace(correction=0.3, lag=0.02), 2**13
 # The first four each solve about nine in ten of the rest. The others are there to differ, since
 # what stalls one seldom stalls another.
 _RESTARTS = (
@@ -57,6 +55,4 @@ _RESTARTS = (
     Rules(spread=0.1, centring=0.01, stretch=15.0, damping=1e-4, leaves=0.0),
     Rules(stretch=15.0, lag=0.0, finest=0.0, damping=1e-10),
 )
-# A solve begins with one of the first two, and goes on from `FIRST_RESTART`.
-FIRST_RESTART = 2
-STRATEGIES = np.array([_FAST, _LONG, *_RESTARTS], STRATEGY)
+STRATEGIES = np.array([_FAST, *_RESTARTS], STRATEGY)
