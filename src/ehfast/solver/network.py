@@ -122,14 +122,14 @@ class Network:
             (series(gain), worth, curve.factor, curve.exponent, curve.idle, curve.top)
             for gain, worth, curve in zip(self.gains, worths, self.curves, strict=True)
         ]
-        given = (self.durations, *self.given(), *(self.rations or {}).values())
+        inputs = (self.durations, *self.given(), *(self.rations or {}).values())
         return Problems(
             np.array([nodes], layout.NODE),
             np.array([links], layout.LINK),
-            np.array([[series(values) for values in given]], layout.SERIES),
+            np.array([[series(values) for values in inputs]], layout.SERIES),
             self.slots,
             folded,
-            (self, given),
+            (self, inputs),
         )
 
     def run(

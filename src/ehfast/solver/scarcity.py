@@ -13,7 +13,7 @@ import numpy as np
 from ..model.checks import Array
 from ..model.supply import NOTHING
 from .network import Found, Network
-from .sharing import Outcome, changed, parties
+from .sharing import Tightness, changed, parties
 
 Kind = TypeVar("Kind", bound=Network)
 # A radio is off where the needs leave it less than this share of what it could have without them.
@@ -46,7 +46,7 @@ def _within_reach(network: Network) -> Array:
     return reach
 
 
-def rationed(network: Kind, proof: Outcome) -> Kind:
+def rationed(network: Kind, proof: Tightness) -> Kind:
     """The same network, with its starved radios off.
 
     Where the needs' rounding is much for a slot, the radio is only held near it.
@@ -61,7 +61,7 @@ def rationed(network: Kind, proof: Outcome) -> Kind:
     return other
 
 
-def repriced(found: Found, network: Network, proof: Outcome) -> Found:
+def repriced(found: Found, network: Network, proof: Tightness) -> Found:
     """Energy that would spare the needs is worth what the neediest radio could do with it."""
     worth = 0.0
     for node, ration in (network.rations or {}).items():

@@ -8,7 +8,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..model.errors import InfeasibleError
 from ..model.schedule import per_slot
 from ..model.supply import Supply, diagnose
 from .control import MAX_ITER, Control
-from .network import Network
+from .network import Found, Network
 from .slot import LINE, Slot, given
 
 # Needs count as met if they are short by less than this share.
@@ -34,19 +34,38 @@ _OPEN, _TOLL = given(0), given(1)
 
 @dataclass
 class _Exchange(Network):
-    """Nodes without links."""
+    """Nodes without links, of which the takers are paid for meeting their needs."""
 
-    series: Sequence[float | Array] = ()
+    takers: tuple[int, ...] = ()
+    dues: Sequence[Array] = ()  # each taker's needs, per unit of time
+    toll: float = 0.0
+    more: float = 0.0  # takers are paid for this share more than they need
+
+    def needs(self) -> list[float]:
+        return [float(due @ np.asarray(self.durations)) for due in self.dues]
+
+    def worths(self) -> list[float]:
+        return [1 / need if need else 0.0 for need in self.needs()]
 
     def given(self) -> Sequence[float | Array]:
-        return self.series
+        series: list[float | Array] = [np.append(np.ones(self.slots - 1), 0.0), -self.toll]
+        for worth, due in zip(self.worths(), self.dues, strict=True):
+            series += [worth, (1 + self.more) * due]
+        return series
+
+    def solve(self) -> Found:
+        return self.run(_describe, self.takers, (), Control(1e-12, MAX_ITER, None), polish=True)
 
 
 class Outcome(NamedTuple):
     sent: Array  # per unit of time
     lacks: dict[int, float]  # what each taker is short of, if that is more than rounding
     hopeless: bool  # whether the bound proves that some need cannot be met, if nothing was tolled
-    # What a node can spend in a slot beside the needs is at most `left` over its price there.
+
+
+class Tightness(NamedTuple):
+    """What a node can spend in a slot beside the needs is at most `left` over its price there."""
+
     prices: Array
     harvest_prices: Array
     left: float  # infinite unless it is no more than the needs' rounding
@@ -74,22 +93,18 @@ def changed(supply: Supply, harvest: Array, load: float | Array, final: float) -
     return other
 
 
-def _meet(
-    network: Network, spent: Sequence[float | Array], slots: int, toll: float, more: float = 0.0
-) -> Outcome:
-    """Meet the nodes' loads and `spent` as well as can be, within the first `slots`.
+def _exchange(network: Network, spent: Sequence[float | Array], slots: int) -> _Exchange:
+    """The problem of meeting the nodes' loads and `spent` within the first `slots`.
 
-    One more slot, without harvest or transfers, stands for the final levels. Takers are paid for
-    a share `more` than they need, so that needs which can only just be met have a price.
+    One more slot, without harvest or transfers, stands for the final levels.
     """
-    takers = sorted({taker for _, taker, _ in network.transfers or ()})
+    takers = tuple(sorted({taker for _, taker, _ in network.transfers or ()}))
     # The added slot is so short that a shortfall cannot leak away in it.
     decay = max(-math.log1p(-supply.fields[3]) for supply in parties(network).values())
     last = 1 / max(100 * decay, 1.0)
     durations = np.append(np.broadcast_to(network.durations, network.slots)[:slots], last)
     supplies: list[Supply | None] = [None] * len(network.supplies)
-    series: list[float | Array] = [np.append(np.ones(slots), 0.0), -toll]
-    needs, dues = {}, []
+    dues = []
     for node, supply in parties(network).items():
         _, _, _, leakage, final, _ = supply.fields
         due = np.broadcast_to(supply.load + spent[node], network.slots)[:slots]
@@ -97,28 +112,23 @@ def _meet(
         harvest = np.append(supply.harvest[:slots], 0.0)
         supplies[node] = changed(supply, harvest, 0.0 if node in takers else due, 0.0)
         if node in takers:
-            needs[node] = float(due @ durations)
-            series += [1 / needs[node] if needs[node] else 0.0, (1 + more) * due]
             dues.append(due)
-    exchange = _Exchange(
-        supplies, slots + 1, (), (), (), 1.0, durations, network.transfers, series=series
+    return _Exchange(
+        supplies, slots + 1, (), (), (), 1.0, durations, network.transfers, takers=takers, dues=dues
     )
-    found = exchange.run(_describe, tuple(takers), (), Control(1e-12, MAX_ITER, None), polish=True)
-    lacks = {
-        node: float(needs[node] - met) for node, met in zip(takers, found.totals, strict=False)
-    }
-    # Less what the takers gain, the bound is all energy at its prices. The needs take `priced`.
-    prices, worths = found.prices[takers], np.array(series[2::2])[:, None]
-    priced = float((prices * dues).sum(axis=0) @ durations)
-    profit = (np.maximum(worths - prices, 0) * found.points[: len(takers)]).sum(axis=0) @ durations
-    left = max(float(found.bound - profit - priced), _EXACT * priced)
+
+
+def _meet(network: Network, spent: Sequence[float | Array], slots: int, toll: float) -> Outcome:
+    exchange = replace(_exchange(network, spent, slots), toll=toll)
+    found, needs = exchange.solve(), exchange.needs()
     return Outcome(
-        per_slot(found.points[len(takers) :], found.ends, slots + 1)[:, :slots],
-        {node: lack for node, lack in lacks.items() if lack > _MET * needs[node]},
-        found.bound < sum(map(bool, needs.values())) * (1 - _MET),
-        found.prices[:, :slots],
-        found.harvest_prices[:, :slots],
-        left if 0 < left <= _MET * priced else math.inf,
+        per_slot(found.points[len(needs) :], found.ends, slots + 1)[:, :slots],
+        {
+            node: float(need - met)
+            for node, need, met in zip(exchange.takers, needs, found.totals, strict=False)
+            if need - met > _MET * need
+        },
+        found.bound < sum(map(bool, needs)) * (1 - _MET),
     )
 
 
@@ -154,9 +164,21 @@ def lifeline(network: Network) -> Array | None:
     )
 
 
-def tightness(network: Network) -> Outcome:
+def tightness(network: Network) -> Tightness:
     """The prices of meeting the needs, and what they leave."""
-    return _meet(network, network.idle_costs(), network.slots, 0.0, _MET)
+    # Asking for a little more gives a price to needs that can only just be met.
+    exchange = replace(_exchange(network, network.idle_costs(), network.slots), more=_MET)
+    found, durations = exchange.solve(), exchange.durations
+    # Less what the takers gain, the bound is all energy at its prices. The needs take `priced`.
+    prices, worths = found.prices[list(exchange.takers)], np.array(exchange.worths())[:, None]
+    priced = float((prices * exchange.dues).sum(axis=0) @ durations)
+    profit = (np.maximum(worths - prices, 0) * found.points[: len(prices)]).sum(axis=0) @ durations
+    left = max(float(found.bound - profit - priced), _EXACT * priced)
+    return Tightness(
+        found.prices[:, :-1],
+        found.harvest_prices[:, :-1],
+        left if 0 < left <= _MET * priced else math.inf,
+    )
 
 
 def least_sent(network: Network, spent: Array, sent: Array) -> Array:
@@ -178,7 +200,7 @@ def least_sent(network: Network, spent: Array, sent: Array) -> Array:
     # A giver's spending can exceed what it has by rounding.
     with contextlib.suppress(InfeasibleError):
         for toll in _TOLLS if enough else ():
-            least, lacks, *_ = _meet(network, list(spent), network.slots, float(toll / enough))
+            least, lacks, _ = _meet(network, list(spent), network.slots, float(toll / enough))
             if not lacks:
                 return _trimmed(network, spent, least * lengths) / lengths
     return _trimmed(network, spent, sent * lengths) / lengths

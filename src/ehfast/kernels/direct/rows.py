@@ -61,7 +61,7 @@ def string_rows(
             _spread(ends, epochs[taut_string.PRICE], prices[row], breaks, row)
             if own[0].clips:
                 copy_slots(prices[row], 0, walls[0])
-                storage.marginal_prices(own, harvest, store, walls[0], prices[row])
+                storage.price_harvest(own[0], harvest, store, walls[0], prices[row])
 
 
 @allocating_kernel

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from numpy.typing import NDArray
 
-from ..direct import storage
+from ..direct.storage import price_harvest
 from ..support.compile import (
     Cube,
     Floats,
@@ -71,7 +71,7 @@ def _write_prices(search: Search, out: Table, by_slot: Table, arena: Arena) -> N
             )
     if problem.leaks:
         settle_prices(problem, search.points, prices)
-    stored, battery = empty(arena, by_slot.shape[1], FLOAT), empty(arena, 1, storage.BATTERY)
+    stored = empty(arena, by_slot.shape[1], FLOAT)
     for store in range(batteries if stored.size else 0):
         row, source = problem.rows[store], problem.sources[store]
         for stage in range(problem.stages):
@@ -79,9 +79,9 @@ def _write_prices(search: Search, out: Table, by_slot: Table, arena: Arena) -> N
             for slot in range(problem.ends[stage], problem.ends[stage + 1]):
                 stored[slot], by_slot[row.node, slot] = prices[store, stage], price
         if source.store.size and not row.fed:
-            battery[0] = inputs.nodes[row.node].battery
-            harvest = trace_at(inputs.nodes[row.node].harvest.address, inputs.slots)
-            storage.marginal_prices(battery, harvest, source.store, stored, by_slot[row.node])
+            node = inputs.nodes[row.node]
+            harvest = trace_at(node.harvest.address, inputs.slots)
+            price_harvest(node.battery, harvest, source.store, stored, by_slot[row.node])
 
 
 @inline

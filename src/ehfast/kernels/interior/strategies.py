@@ -43,9 +43,11 @@ _FAST = Rules(spread=0.5, centring=0.01, stretch=15.0, lag=0.1, finest=0.0, damp
 _RESTARTS = (
     Rules(centring=0.1, boundary=0.9, lag=0.3, damping=1e-9),
     Rules(spread=100.0, boundary=0.7, correction=0.0, lag=1.0),
-    Rules(0.1, centring=0.1, boundary=0.8, lag=0.1, damping=1e-6, leaves=0.0, negligible=1e-110),
+    Rules(
+        spread=0.1, centring=0.1, boundary=0.8, lag=0.1, damping=1e-6, leaves=0.0, negligible=1e-110
+    ),
     Rules(spread=3.0, centring=0.2, boundary=0.8, correction=0.0, damping=1e-7),
-    Rules(0.5, boundary=0.8, stretch=15.0, lag=1.0, leaves=0.0, negligible=1e-110),
+    Rules(spread=0.5, boundary=0.8, stretch=15.0, lag=1.0, leaves=0.0, negligible=1e-110),
     Rules(spread=3.0, lag=0.1, finest=0.05, damping=1e-4),
     Rules(centring=0.01, stretch=4.0, damping=1e-10, leaves=0.0),
     Rules(spread=0.1, stretch=3.0, correction=0.0, lag=0.0, damping=0.0, negligible=1e-110),
