@@ -7,6 +7,7 @@ lives until `release`. With the JIT off all of this is plain Python.
 
 import ctypes
 import functools
+import mmap
 import operator
 import typing
 from collections.abc import Callable
@@ -27,6 +28,7 @@ FLOAT, INT = np.dtype(np.float64), np.dtype(np.int64)
 CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_double)
 
 _WORD, _BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
+_HUGE = 2**22
 _ALIGNMENT = 64
 _STACK = (8, 4)
 
@@ -147,6 +149,16 @@ def _integer(context: Any, builder: Any, signature: Any, values: Any, index: int
     return context.cast(builder, values[index], signature.args[index], types.int64)
 
 
+def _ask_for_huge_pages(builder: Any, address: Any, size: Any) -> None:
+    """As NumPy does. Faulting in small pages costs as much as a step of the solver."""
+    if not hasattr(mmap, "MADV_HUGEPAGE"):
+        return
+    with cgutils.if_unlikely(builder, builder.icmp_signed(">=", size, _WORD(_HUGE))):
+        page, advice = builder.and_(address, _WORD(-mmap.PAGESIZE)), ir.IntType(32)
+        start = builder.inttoptr(page, _BYTES)
+        _library(builder, "madvise", advice, start, size, advice(mmap.MADV_HUGEPAGE))
+
+
 def _take(context: Any, builder: Any, head: Any, size: Any, zeroed: bool = True) -> Any:
     """Aligned memory. Each block starts with the address of the one before it."""
     padded = builder.add(size, _WORD(2 * _ALIGNMENT))
@@ -159,6 +171,7 @@ def _take(context: Any, builder: Any, head: Any, size: Any, zeroed: bool = True)
     address = builder.ptrtoint(block, _WORD)
     builder.store(builder.load(head), builder.bitcast(block, _WORD.as_pointer()))
     builder.store(address, head)
+    _ask_for_huge_pages(builder, address, size)
     aligned = builder.and_(builder.add(address, _WORD(_ALIGNMENT + 8)), _WORD(-_ALIGNMENT))
     return builder.inttoptr(aligned, _BYTES)
 
