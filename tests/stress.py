@@ -31,12 +31,15 @@ class Model(NamedTuple):
 
 _REAL = {"hardware": True, "real": True}
 _ANY_COST = (*(network for network in NETWORKS if network != "successive"), *MANY_USERS)
+_ITERATED = (*NETWORKS, *MANY_USERS)
 MODELS = {
     "paper": Model(tuple(GENERATORS), {}),
     "hardware": Model(tuple(GENERATORS), {"hardware": True}),
     "real": Model(tuple(GENERATORS), _REAL),
     "transfers": Model((*NETWORKS, *MANY_USERS, "either_order"), _REAL | {"transfers": True}, 2000),
     "written": Model(_ANY_COST, {"hardware": True, "written": True}, 1000),
+    "long": Model(_ITERATED, {"hardware": True, "extra_slots": 3000}, 100),
+    "long_real": Model(_ITERATED, _REAL | {"extra_slots": 3000}, 100),
     "million": Model(
         ("water_fill", "single_link", "two_hop", "simultaneous", "broadcast"),
         _REAL | {"leaking_slots": 10**6, "convex": False},

@@ -44,6 +44,7 @@ def random_problem(
     wild=False,
     convex=True,
     most_slots=12,
+    extra_slots=0,
     leaking_slots=None,
 ):
     """A bounded problem. It is feasible, but for a few of those with `real` or `transfers`.
@@ -57,12 +58,13 @@ def random_problem(
         wild: Spread the overall level from 1e-9 to 1e9 and the nodes over a factor of 1e4, and
             take every other number to its extremes.
         convex: Allow Convex costs.
+        extra_slots: Add these to the horizon that is drawn.
         leaking_slots: With `real`, the exact horizon of a feasible problem whose nodes all leak
             alike, by 1e-12 to 0.9 as the seed goes.
     """
     model = [hardware, wild] + [real, transfers, written] * (real or transfers or written)
     rng = np.random.default_rng([seed, list(GENERATORS).index(network), *model])
-    slots = leaking_slots or int(math.exp(rng.uniform(0, math.log(most_slots + 1))))
+    slots = leaking_slots or extra_slots + int(math.exp(rng.uniform(0, math.log(most_slots + 1))))
     setting = networks.Setting(rng, slots, hardware, wild, convex, 3 if written else 9)
     problem = GENERATORS[network](setting, network)
     if written:

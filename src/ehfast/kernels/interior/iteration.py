@@ -1,8 +1,7 @@
 """Mehrotra's predictor-corrector step. Its own measures only decide when to stop for a check.
 
 Each stage's barrier is weighted by its length, so a slot in a short epoch is solved as accurately
-as one in a long epoch. Among many stages some few always block the step, so it may go past them;
-that keeps the number of steps nearly independent of the horizon.
+as one in a long epoch. A few stages often block the step, so it may go past them.
 """
 
 import math
@@ -29,6 +28,7 @@ from .newton import (
     push_limits,
     reduce_forces,
 )
+from .pacing import LAG, note_measures, set_paces
 from .problem import Problem
 from .state import Local, State
 from .strategies import Strategy
@@ -82,6 +82,8 @@ def _measure(state: State, local: Local, tile: int) -> None:
     put(totals.pairs, pairs)
     put(totals.gap, gap)
     put(totals.residual, residual)
+    if state.paces.size:
+        note_measures(state, local, tile)
 
 
 @inline
@@ -104,6 +106,8 @@ def _load_sides(
     if target == _AGAIN:
         aim_again(problem, state, local, tile)
     else:
+        if target > 0.0 and state.paces.size:
+            target, correction = max(target, state.paces[tile].target), state.paces[tile].length
         aim(state, local, tile, target, correction)
     push_limits(problem, local)
 
@@ -138,6 +142,7 @@ def _substitute(
     problem: Problem, state: State, strategy: Strategy, target: float, correction: float
 ) -> tuple[float, float]:
     """The backward half. Returns the fastest relative shrinking, and the steps' own product."""
+    totals, shrink = state.totals[0], 0.0
     for tile in range(state.tiles - 1, -1, -1):
         local = state.locals[tile if state.kept else 0]
         _fetch_tables(problem, state, tile - 2)
@@ -147,7 +152,10 @@ def _substitute(
         sweep_backward(state, local, tile)
         find_step(problem, state, local, tile, 1.0 if target == _AGAIN else 0.0)
         complete_step(state, local, tile)
-    return _lane_max(state.totals[0].shrink), _lane_sum(state.totals[0].product)
+        if state.paces.size:
+            state.paces[tile].shrink = _lane_max(totals.shrink)
+            shrink = max(shrink, state.paces[tile].shrink)
+    return max(shrink, _lane_max(totals.shrink)), _lane_sum(totals.product)
 
 
 @helper
@@ -158,6 +166,7 @@ def arrive(problem: Problem, state: State, strategy: Strategy) -> None:
     totals, state.length = state.totals[0], 0.0
     state.objective, state.pairs = _lane_sum(totals.objective), _lane_sum(totals.pairs)
     state.gap, state.residual = _lane_sum(totals.gap), _lane_sum(totals.residual)
+    state.unexplained = _lane_sum(totals.unexplained)
 
 
 @helper
@@ -171,9 +180,10 @@ def plan_step(
     """
     gap = state.gap
     shrink, product = _substitute(problem, state, strategy, 0.0, 0.0)
-    length = min(1.0, strategy.stretch / shrink)
+    length = set_paces(state) if state.paces.size else min(1.0, strategy.stretch / shrink)
     left = min(max(1.0 - length + length * length * product / gap, 0.0), 1.0)
-    floor = max(min(strategy.lag * state.residual, 0.5 * gap), least * state.objective)
+    lag = LAG if state.paces.size else strategy.lag
+    floor = max(min(lag * state.residual, 0.5 * gap), least * state.objective)
     centring = max(left * left * left, strategy.centring)
     target = max(centring * gap, floor) / state.pairs
     if problem.whole[0].pool != NONE:
@@ -187,6 +197,7 @@ def plan_step(
             problem, state, strategy, target, strategy.correction * length
         )
         target = _AGAIN
-    state.length = min(1.0, strategy.stretch * strategy.boundary / shrink)
+    reach = strategy.stretch * strategy.boundary / shrink
+    state.length = 1.0 if state.paces.size else min(1.0, reach)
     state.least = _HELD_BACK if state.length * shrink > 1.0 else 1.0 - strategy.boundary
     return abs(product) < math.inf

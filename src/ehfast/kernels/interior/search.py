@@ -31,6 +31,8 @@ _CRAWL = 500
 # Epochs are cut from the first goal on, while the iterate can still adapt in a step or two.
 _FIRST_GOAL, _LATE, _FINEST_GOAL = 1e-2, 1e-7, 1e-15
 _ROUNDS = 100
+# The share of the tolerance at which to check. Among many stages the last steps are slow to gain.
+_MARGIN, _LONG_MARGIN = 0.01, 0.2
 # Where optima are degenerate, rates are only as exact as the gap's root. Few stages make it cheap
 # to go on as far as this.
 _POLISHED = 1e-13
@@ -68,6 +70,7 @@ class Search(Struct):
     steps: int
     steps_left: int
     next_check: float  # the estimated gap below which to check on the way
+    paced: bool  # see `pacing`
     careful: bool  # whether each step is solved for twice
     settled: int  # the step before which new stages are too young to judge
 
@@ -106,7 +109,7 @@ def _restage(search: Search, ends: Ints, warm: bool, settings: Settings) -> int:
     search.prices = _spread_over(search.prices, known, own_ends, arena)
     if not set_stages(problem, search.inputs, own_ends, arenas[STAGES:]):
         return UNBOUNDED
-    search.state = new_state(problem, arena, arenas[STAGES:])
+    search.state = new_state(problem, search.paced, arena, arenas[STAGES:])
     if warm:
         carry_over(problem, old, old_ends, search.state)
         search.steps_left, search.settled = settings.max_iter, search.steps + 1
@@ -174,18 +177,22 @@ def _run(
         gap, residual = state.gap / state.objective, state.residual / state.objective
         if stepped and settings.report:
             call_back(settings.report, gap + residual)
-        if gap <= goal and residual <= 10 * goal and search.steps >= search.settled:
+        unexplained = state.unexplained / state.objective if goal < settings.tol else 0.0
+        near = gap <= goal and residual <= 10 * goal and unexplained <= 0.3 * settings.tol
+        if near and search.steps >= search.settled:
             return True
         if state.gap + state.residual < search.next_check or gap < 2 * finest:
             search.next_check = 0.25 * (state.gap + state.residual)
             if _check(search, settings.tol):
                 return False
-        best, waited = (gap + residual, 0) if gap + residual < 0.9 * best else (best, waited + 1)
-        astray = waited > patience or not gap + residual < _ASTRAY * max(best, 1e-3)
+        error = gap + residual + unexplained
+        best, waited = (error, 0) if error < 0.9 * best else (best, waited + 1)
+        astray = waited > patience or not error < _ASTRAY * max(best, 1e-3)
         if astray or search.steps_left <= least_left or settings.stop:
             return False
-        # Late in a solve, a residual that lags behind the gap is rounding.
-        search.careful |= gap < _LATE and residual > 3 * gap
+        # Late in a solve, a residual that lags behind the gap is rounding. Where tiles set their
+        # own pace, it is what they held back until later still.
+        search.careful |= gap < (0.01 * _LATE if state.paces.size else _LATE) and residual > 3 * gap
         if not plan_step(problem, state, strategy, max(0.1 * goal, finest), search.careful):
             state.length = 0.0
             return False
@@ -202,9 +209,11 @@ def _attempt(search: Search, strategy: Strategy, watched: bool, settings: Settin
     objective = start(problem, search.state, strategy, task)
     release(task)
     search.careful, search.next_check = False, 1e-4 * objective * watched
-    needed, goal = min(max(0.01 * settings.tol, _FINEST_GOAL), _FIRST_GOAL), _FIRST_GOAL
+    goal = _FIRST_GOAL
     # With an objective of 0 no variable that is worth anything can be positive.
     for _ in range(_ROUNDS if objective else 0):
+        margin = _LONG_MARGIN if search.state.paces.size and not settings.polish else _MARGIN
+        needed = min(max(margin * settings.tol, _FINEST_GOAL), _FIRST_GOAL)
         merged = problem.stages < settings.slots and not problem.rises
         if not merged or goal < 2 * needed:
             goal = min(goal, needed)
@@ -251,6 +260,8 @@ def solve_stages(search: Search, ends: Ints, settings: Settings) -> int:
                 # Holding back a rate or its share of time alone tends to wreck their ratio. Under
                 # fair shares, a few slots would otherwise block every step.
                 strategies[0].stretch = 1.0 if problem.whole[0].total == NONE else 4.0
+                strategies[0].paced = 0.0
+        search.paced = strategies[0].paced > 0.0
         code = _restage(search, problem.ends, False, settings)
         if code == 0:
             code = _attempt(search, strategies[0], index > 0, settings)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from numpy.typing import NDArray
 
-from ..support.compile import Cube, Floats, Table, helper, numba_type
+from ..support.compile import Cube, Floats, Table, helper, numba_type, record
 from ..support.structs import FLOAT, Arena, Struct, empty, several, zeros
 from ..support.sums import checked_sum
 from ..support.vectors import LANES, WIDTH, lane_record
@@ -31,7 +31,9 @@ LOCAL_CARRY = lane_record(
 )
 LOCAL_CURVE = lane_record("rate", "weight")
 LOCAL_STAGE = lane_record("length", "weight", "span")
-TOTALS = lane_record("objective", "pairs", "gap", "residual", "shrink", "product")
+TOTALS = lane_record("objective", "pairs", "gap", "residual", "unexplained", "shrink", "product")
+# `gap` and `pairs` are the totals up to and with a tile, and the rest are its own.
+PACE = record(gap="f8", pairs="f8", shrink="f8", length="f8", target="f8")
 ENTRY = lane_record("lanes")
 Matrix = Annotated[NDArray[Any], numba_type(ENTRY, 2)]
 
@@ -42,6 +44,8 @@ _CACHE_BYTES, _MANY_VARIABLES, _SLOW_CACHE_BYTES = 2**19, 8, 2**24
 FEW = 4
 # Up to this many stages are solved as exactly as can be, since that costs little.
 FEW_STAGES = 256
+# Beyond this many, some stage or other blocks nearly every step.
+MANY_STAGES = 1024
 
 
 class Local(Struct):
@@ -67,6 +71,7 @@ class State(Struct):
     locals: list[Local]
     kept: bool  # whether each tile has its own `Local`
     totals: Annotated[NDArray[Any], numba_type(TOTALS, 1)]
+    paces: Annotated[NDArray[Any], numba_type(PACE, 1)]  # by tile, or none: see `pacing`
     reduced: Matrix  # (stores, variables): the Jacobian over the Hessian's factor
     coupling: Matrix  # (stores, stores)
     front: Table  # (stores + 4, width): what the sweep hands from stage to stage
@@ -80,6 +85,7 @@ class State(Struct):
     gap: float
     pairs: float
     residual: float
+    unexplained: float  # see `pacing`
 
 
 _VARIABLE, _ROW, _CARRY, _SHAPE = (kind.itemsize // LANES for kind in (VARIABLE, ROW, CARRY, SHAPE))
@@ -88,6 +94,7 @@ _VARIABLE, _ROW, _CARRY, _SHAPE = (kind.itemsize // LANES for kind in (VARIABLE,
 def stage_bytes(variables: int, rows: int, stores: int, curves: int) -> int:
     """The size of a `State`, for each stage."""
     own = variables * _VARIABLE + rows * _ROW + stores * _CARRY + curves * _SHAPE
+    own += PACE.itemsize // LANES + 1
     return own + 8 * stores * ((stores if stores <= FEW else stores + WIDTH) + 2)
 
 
@@ -100,7 +107,7 @@ def least_weight(problem: Problem) -> float:
 
 
 @helper
-def new_state(problem: Problem, arena: Arena, scratch: Arena) -> State:
+def new_state(problem: Problem, paced: bool, arena: Arena, scratch: Arena) -> State:
     """The iterate itself is in `arena`, and what only a step needs is in `scratch`."""
     count, rows, stores = problem.variables.size, problem.rows.size, problem.whole[0].stores
     state, tiles = State(arena), (problem.stages + LANES - 1) // LANES
@@ -113,6 +120,7 @@ def new_state(problem: Problem, arena: Arena, scratch: Arena) -> State:
     state.shapes = empty(scratch, (tiles, problem.curves.size), SHAPE)
     state.factors = zeros(scratch, (problem.stages, stores, width + 2), FLOAT)
     state.totals = zeros(scratch, 1, TOTALS)
+    state.paces = empty(scratch, tiles if paced and problem.stages > MANY_STAGES else 0, PACE)
     state.reduced = empty(scratch, (stores, count), ENTRY)
     state.coupling = empty(scratch, (stores, stores), ENTRY)
     state.front = zeros(scratch, (stores + 4, width), FLOAT)

@@ -18,6 +18,8 @@ class Rules(NamedTuple):
     boundary: float = 0.98
     # How far past the boundary it may go, with what it overshoots held back.
     stretch: float = 1.0
+    # 1 if, among many stages, each tile sets its own pace instead.
+    paced: float = 0.0
     # The weight of the second-order correction.
     correction: float = 1.0
     # The least complementarity to aim for, over the infeasibility.
@@ -37,7 +39,9 @@ STRATEGY = record(**dict.fromkeys(Rules._fields, "f8"))
 Strategy = Annotated[Any, numba_type(STRATEGY, 0)]
 
 # It solves some 98 in 100 badly scaled problems, in the fewest steps.
-_FAST = Rules(spread=0.5, centring=0.01, stretch=15.0, lag=0.1, finest=0.0, damping=1e-10)
+_FAST = Rules(
+    spread=0.5, centring=0.01, stretch=15.0, paced=1.0, lag=0.1, finest=0.0, damping=1e-10
+)
 # The first four each solve about nine in ten of the rest. The others are there to differ, since
 # what stalls one seldom stalls another.
 _RESTARTS = (
