@@ -20,6 +20,7 @@ from .problem import Problem, factor_at, keep_at, load_shape, stage_costs, term_
 
 _ASLEEP = 1e-3
 _BISECTIONS = 50
+_CLIMBS, _SECANTS = 8, 3
 
 
 @helper
@@ -105,8 +106,61 @@ def _discount(problem: Problem, prices: Table, stage: int, variable: int, slope:
 
 
 @helper
-def dual_bound(problem: Problem, points: Table, prices: Table) -> float:
-    """The bound, with tangents at `points`. It first completes `prices` in place."""
+def _stage_bound(problem: Problem, prices: Table, stage: int) -> tuple[float, float]:
+    """A stage's part of the bound, and how much of that its tangent's rising slopes add."""
+    point, length, profit, excess = problem.point, problem.lengths[stage], 0.0, 0.0
+    for variable in range(point.size):
+        slope, upper = _slope(problem, prices, stage, variable), problem.upper[variable, stage]
+        if not abs(slope) < math.inf:
+            return math.inf, 0.0
+        rise = slope * ((upper if slope > 0.0 else 0.0) - point[variable])
+        profit += factor_at(problem, problem.terms[variable], stage) * point[variable]
+        profit, excess = profit + rise, excess + (rise if slope > 0.0 else 0.0)
+
+    worth = 0.0
+    for row in range(problem.rows.size):
+        price = prices[row, stage]
+        if price > 0.0:
+            profit -= price * (problem.uses[row] - problem.supplies[row])
+            worth += price * problem.arrivals[row, stage]
+            # Where prices are vast, what cancels must not take the bound below the optimum.
+            gross = length * (problem.uses[row] + problem.supplies[row])
+            worth += 2 * EPSILON * price * (gross + abs(problem.arrivals[row, stage]))
+        elif price != 0.0:
+            return math.inf, 0.0
+        if row < problem.whole[0].stores and 0.0 < problem.capacities[row, stage] < math.inf:
+            later = keep_at(problem, row, stage + 1) * prices[row, stage + 1]
+            worth += problem.capacities[row, stage] * max(later - price, 0.0)
+    return worth + length * profit, length * excess
+
+
+@inline
+def _climb(problem: Problem, prices: Table, stage: int) -> None:
+    """Move the tangent point towards the stage's most profit, by secants along each variable."""
+    point = problem.point
+    for variable in range(point.size):
+        upper = problem.upper[variable, stage]
+        if problem.variables[variable].supplies or not 0.0 < upper < math.inf:
+            continue
+        slope = _slope(problem, prices, stage, variable)
+        step = math.copysign(1e-6 * upper, slope)
+        for _ in range(_SECANTS):
+            before, old_slope = point[variable], slope
+            point[variable] = min(max(before + step, 0.0), upper)
+            stage_costs(problem, stage)
+            slope = _slope(problem, prices, stage, variable)
+            bend = (old_slope - slope) / (point[variable] - before)
+            if not 0.0 < bend < math.inf:
+                break
+            step = slope / bend
+
+
+@helper
+def dual_bound(problem: Problem, points: Table, prices: Table, loose: float) -> float:
+    """The bound, with tangents at `points`. It first completes `prices` in place.
+
+    A stage whose tangent rises by more than `loose` looks for a flatter one.
+    """
     point, stores, pool = problem.point, problem.whole[0].stores, problem.whole[0].pool
     order, bound, bound_low = listed(problem.items, problem.whole[0].order), 0.0, 0.0
     for stage in range(problem.stages - 1, -1, -1):
@@ -140,29 +194,18 @@ def dual_bound(problem: Problem, points: Table, prices: Table) -> float:
                     slope = _slope(problem, prices, stage, order[place])
                     if slope > 0.0:
                         _price_out(problem, prices, stage, order[place], slope)
-        profit = 0.0
-        for variable in range(point.size):
-            slope, upper = _slope(problem, prices, stage, variable), problem.upper[variable, stage]
-            if not abs(slope) < math.inf:
-                return math.inf
-            profit += factor_at(problem, problem.terms[variable], stage) * point[variable]
-            profit += slope * ((upper if slope > 0.0 else 0.0) - point[variable])
-
-        worth = 0.0
-        for row in range(problem.rows.size):
-            price = prices[row, stage]
-            if price > 0.0:
-                profit -= price * (problem.uses[row] - problem.supplies[row])
-                worth += price * problem.arrivals[row, stage]
-                # Where prices are vast, what cancels must not take the bound below the optimum.
-                gross = problem.lengths[stage] * (problem.uses[row] + problem.supplies[row])
-                worth += 2 * EPSILON * price * (gross + abs(problem.arrivals[row, stage]))
-            elif price != 0.0:
-                return math.inf
-            if row < stores and 0.0 < problem.capacities[row, stage] < math.inf:
-                later = keep_at(problem, row, stage + 1) * prices[row, stage + 1]
-                worth += problem.capacities[row, stage] * max(later - price, 0.0)
-        bound, bound_low = add(bound, bound_low, worth + problem.lengths[stage] * profit)
+        share, excess = _stage_bound(problem, prices, stage)
+        for _ in range(_CLIMBS):
+            if not excess > loose:
+                break
+            _climb(problem, prices, stage)
+            closer, excess = _stage_bound(problem, prices, stage)
+            if not closer < share:
+                break
+            share = closer
+        if not share < math.inf:
+            return math.inf
+        bound, bound_low = add(bound, bound_low, share)
     return bound + bound_low
 
 

@@ -40,6 +40,8 @@ _POLISHED = 1e-13
 _USUAL_STEPS = 30
 # A variable whose dual is this share of its worth is on its way to zero.
 _VANISHING = 0.02
+# A stage lags if its tangent adds this many times a mean stage's estimated gap to the bound.
+_LAGGARD = 100.0
 
 SETTINGS = record(
     slots="i8",
@@ -133,6 +135,9 @@ def _check(search: Search, tol: float) -> bool:
     problem, state, arena = search.problem, search.state, search.arenas[TASK:]
     points = empty(arena, (problem.variables.size, problem.stages), FLOAT)
     prices = empty(arena, (problem.rows.size, problem.stages), FLOAT)
+    # Among many stages a few lag behind, and their tangents would make up most of the gap.
+    loose = (tol * state.objective + _LAGGARD * (state.gap + state.residual)) / problem.stages
+    loose = loose if state.paces.size else math.inf
     for attempt in range(4):
         # A slope left just above zero is charged over a variable's whole range. Slightly higher
         # prices cost only their own share.
@@ -147,7 +152,7 @@ def _check(search: Search, tol: float) -> bool:
             for row in range(len(prices) if attempt % 3 == 0 else 0):
                 prices[row, stage] = markup * state.rows[tile, row].price[lane]
         if attempt % 3 == 0:
-            bound = dual_bound(problem, points, prices)
+            bound = dual_bound(problem, points, prices, loose)
             if bound < search.bound:
                 search.bound = bound
                 _keep(search.prices, prices)
