@@ -46,6 +46,12 @@ def finite(bench):
         "smooth, batteries of 20",
         lambda slots: with_batteries(traces("smooth", slots), 20.0),
     )
+    year = traces("smooth", bench.size(10**5) // 10)
+    yield from _growth(
+        bench,
+        "smooth over ten years, batteries of 20",
+        lambda slots: with_batteries([np.resize(energy, slots) for energy in year], 20.0),
+    )
     slots = bench.size(5 * 10**6)
     nodes = f"with_batteries(traces('smooth', {slots}), {slots / (2 * 365)})"
     for name in NETWORKS:
